@@ -1,0 +1,29 @@
+"""Solvers for high-dimensional semilinear PDEs. These names are the public interface; submodules are not."""
+
+from .forward import Brownian, Diffusion, GeometricBrownian, Uniform
+from .newton.settings import Newton
+from .problem import Problem
+from .sgd.settings import Direct, Hat, Picard, Prewavelet, Rate, Rates
+from .solution import OutsideRegionWarning, Solution
+from .solving import check, solve
+from .validate import InputError
+
+__all__ = [
+    "Brownian",
+    "Diffusion",
+    "Direct",
+    "GeometricBrownian",
+    "Hat",
+    "InputError",
+    "Newton",
+    "OutsideRegionWarning",
+    "Picard",
+    "Prewavelet",
+    "Problem",
+    "Rate",
+    "Rates",
+    "Solution",
+    "Uniform",
+    "check",
+    "solve",
+]

@@ -1,0 +1,48 @@
+"""numba's njit, with a disk cache that cannot go stale.
+
+numba checks only the file that defines a function, though it compiles in the kernels that this function
+calls. So each module caches in a folder named after its own source and that of the kernels it imports.
+"""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from .cache import cache_root
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning, to show divergence.
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Use as `@kernel` or `@kernel(inline="always")`. Import other kernels by name, above the first use."""
+    if function is None:
+        return functools.partial(kernel, **options)
+    return cached(numba.njit(**OPTIONS | options)(function), _stamp(function.__module__))
+
+
+def cached(dispatcher: Any, folder: str) -> Any:
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_root() / folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = before
+    return dispatcher
+
+
+@functools.cache
+def _stamp(name: str) -> str:
+    module = sys.modules[name]
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    for key, value in sorted(vars(module).items()):
+        if isinstance(value, numba.core.dispatcher.Dispatcher) and value.py_func.__module__ != name:
+            digest.update(_stamp(value.py_func.__module__).encode())
+        elif isinstance(value, int | float):
+            digest.update(f"{key}={value}".encode())
+    return f"{name.rpartition('.')[2]}-{digest.hexdigest()[:16]}"

@@ -1,0 +1,42 @@
+"""The Newton method's settings. Importing this does not import numba."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..method import Cost
+from ..problem import Problem
+from ..solution import Solution
+from ..validate import InputError, number
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Solve until the 95% interval's half-width is at most max(atol, rtol * |y0|), or the budget ends.
+
+    max_work: the budget, in seconds of a nominal core. It is counted from operations, not from a clock, so a
+        seed gives the same result on a busy machine.
+    max_seconds: an optional budget by the clock, compilation apart. A run that it cuts short is not reproducible.
+    """
+
+    rtol: float = 1e-3
+    atol: float = 0.0
+    max_seconds: float | None = None
+    max_work: float = 300.0
+
+    def __post_init__(self) -> None:
+        for name in ("rtol", "atol"):
+            object.__setattr__(self, name, number(name, getattr(self, name), least=0))
+        if self.rtol == self.atol == 0:
+            raise InputError("rtol=0 and atol=0 cannot be met. Set one of them above 0.")
+        object.__setattr__(self, "max_work", number("max_work", self.max_work, above=0))
+        if self.max_seconds is not None:
+            object.__setattr__(self, "max_seconds", number("max_seconds", self.max_seconds, above=0))
+
+    def estimate(self, problem: Problem) -> Cost:
+        seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
+        return Cost(1.2e9 + 3e5 * problem.dim, seconds)
+
+    def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
+        from .control import Controller
+
+        return Controller(self, problem, seed, threads, report).solve()

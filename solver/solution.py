@@ -1,0 +1,127 @@
+"""What a solve returns."""
+
+import os
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .problem import Problem
+from .validate import InputError, array, number
+
+Status = Literal["ok", "not_converged", "diverged"]
+
+
+class OutsideRegionWarning(UserWarning):
+    """A solution was evaluated where its paths did not go."""
+
+
+class Field(Protocol):
+    """A method's fitted functions. `x` holds one point a row, and 0 <= t <= horizon."""
+
+    kind: str  # the key of its class in storage.FIELDS
+    horizon: float
+
+    def u(self, t: float, x: np.ndarray) -> np.ndarray: ...
+    def z(self, t: float, x: np.ndarray) -> np.ndarray: ...
+    def covers(self, t: float, x: np.ndarray) -> np.ndarray: ...
+    def iterates_at(self, x: np.ndarray) -> np.ndarray: ...
+    def to_arrays(self) -> dict[str, np.ndarray]: ...
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], problem: Problem | None) -> Self: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The estimate of u(0, x0), how far to trust it, and the fitted u and z.
+
+    y0, z0: u and sigma^T grad u at the start. With a uniform start, their means over the box.
+    ci: the 95% interval (low, high). Newton's is for the PDE's true solution; that of the direct and Picard
+        methods leaves out the bias of the time step and the basis.
+    status, message: "ok", or "not_converged" or "diverged" with the reason. A diverged y0 is NaN.
+    errors: the parts of the interval's half-width, by name.
+    iterates: y0 after each Picard iteration or Newton round.
+    trace: the learning curve, as arrays "step", "y0", "z0" and "loss".
+    terminal_loss: the mean squared terminal residual, on fresh paths.
+    outside_share: the share of those paths' points that fell outside the fitted region.
+    details: the sizes that the method used.
+    runtime_s, compile_s: seconds spent solving, and apart from that, compiling or loading compiled code.
+    """
+
+    y0: float
+    ci: tuple[float, float]
+    z0: np.ndarray = field(repr=False)
+    status: Status
+    message: str = ""
+    errors: dict[str, float] = field(default_factory=dict)
+    iterates: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    trace: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    terminal_loss: float = field(default=np.nan, repr=False)
+    outside_share: float = field(default=0.0, repr=False)
+    details: dict[str, float] = field(default_factory=dict, repr=False)
+    runtime_s: float = 0.0
+    compile_s: float = 0.0
+    _field: Field | None = field(default=None, repr=False)
+
+    def u(self, t: float, x: ArrayLike) -> Any:
+        """Return u(t, x) at one point, or at each row of x. Warns outside the region that the paths cover."""
+        fitted, t, points, single = self._query(t, x, warn=True)
+        values = fitted.u(t, points)
+        return float(values[0]) if single else values
+
+    def z(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return sigma^T grad u(t, x), as `u` does."""
+        fitted, t, points, single = self._query(t, x, warn=True)
+        values = fitted.z(t, points)
+        return values[0] if single else values
+
+    def covers(self, t: float, x: ArrayLike) -> Any:
+        """Say whether x lies in the region that the paths cover at time t."""
+        fitted, t, points, single = self._query(t, x, warn=False)
+        inside = fitted.covers(t, points)
+        return bool(inside[0]) if single else inside
+
+    def iterates_at(self, x: ArrayLike) -> np.ndarray:
+        """Return u(0, x) after each iteration (rows) at each point (columns)."""
+        fitted, _, points, _ = self._query(0.0, x, warn=True)
+        return fitted.iterates_at(points)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a versioned .npz file of plain arrays to exactly `path`."""
+        from .storage import save
+
+        save(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str], problem: Problem | None = None) -> "Solution":
+        """Read what `save` wrote. The file holds no code: give `problem` if the fit uses its functions."""
+        from .storage import load
+
+        return load(path, problem)
+
+    def _query(self, t: float, x: ArrayLike, warn: bool) -> tuple[Field, float, np.ndarray, bool]:
+        if self._field is None:
+            raise InputError(f"This solution has no fitted functions: its status is {self.status}.")
+        t, dim, points = number("t", t), self.z0.size, array("x", x)
+        if not 0 <= t <= self._field.horizon * (1 + 1e-12):
+            raise InputError(f"t={t:g} must lie between 0 and the horizon, {self._field.horizon:g}.")
+        if dim == 1 and points.ndim < 2 and points.size != 1:
+            points = points.reshape(-1, 1)
+        single = points.ndim < 2
+        points = np.atleast_2d(points)
+        if points.shape[1:] != (dim,):
+            raise InputError(
+                f"x has shape {np.shape(x)}. Give a point of {dim} coordinates, or one such point a row."
+            )
+        t = min(t, self._field.horizon)
+        outside = int(np.sum(~self._field.covers(t, points))) if warn else 0
+        if outside:
+            warnings.warn(
+                f"{outside} of {len(points)} points lie outside the region that the paths cover at t={t:g}, "
+                "where the fit means nothing. Solve from an x0, or a Uniform box, that reaches them.",
+                OutsideRegionWarning,
+                stacklevel=3,
+            )
+        return self._field, t, points, single

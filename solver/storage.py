@@ -1,0 +1,86 @@
+"""Saved solutions: a NumPy .npz file of plain arrays, read without pickle.
+
+Format 1 has `header` (JSON text: format, version, the scalar results, the kind of field), `z0`, `iterates`,
+`trace.<name>` and `field.<name>`. The arrays of each kind of field are those of its `to_arrays`.
+"""
+
+import importlib
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .problem import Problem
+from .solution import Solution
+from .validate import InputError
+
+FORMAT, VERSION = "sparse-bsde solution", 1
+FIELDS = {"grid": (".sgd.field", "GridField"), "newton": (".newton.field", "NewtonField")}
+_SCALARS = "y0 ci status message errors terminal_loss outside_share details runtime_s compile_s"
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    fitted = solution._field
+    header = {"format": FORMAT, "version": VERSION, "field": fitted.kind if fitted else None}
+    header |= {name: getattr(solution, name) for name in _SCALARS.split()}
+    arrays: dict[str, Any] = {
+        "header": json.dumps(header, default=float),
+        "z0": solution.z0,
+        "iterates": solution.iterates,
+    }
+    arrays |= {f"trace.{name}": value for name, value in solution.trace.items()}
+    arrays |= {f"field.{name}": value for name, value in (fitted.to_arrays() if fitted else {}).items()}
+    target = Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(path: str | os.PathLike[str], problem: Problem | None) -> Solution:
+    with open(path, "rb") as file:
+        try:
+            arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            header = json.loads(str(arrays["header"]))
+            if header["format"] != FORMAT:
+                raise KeyError("format")
+            if header["version"] > VERSION:
+                raise InputError(
+                    f"{path} has format {header['version']}, newer than {VERSION}. Upgrade sparse-bsde."
+                )
+            return _solution(header, arrays, problem)
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{path} is not a saved solution, or is damaged ({error}).") from None
+
+
+def _solution(header: dict[str, Any], arrays: dict[str, np.ndarray], problem: Problem | None) -> Solution:
+    def group(prefix: str) -> dict[str, np.ndarray]:
+        return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
+
+    if problem is not None and problem.dim != arrays["z0"].size:
+        raise InputError(
+            f"The problem has dim={problem.dim}, but the saved solution has dim={arrays['z0'].size}."
+        )
+    fitted = None
+    if header["field"]:
+        module, name = FIELDS[header["field"]]
+        fitted = getattr(importlib.import_module(module, __package__), name).from_arrays(
+            group("field."), problem
+        )
+    scalars = {name: header[name] for name in _SCALARS.split()} | {"ci": tuple(header["ci"])}
+    return Solution(
+        **scalars, z0=arrays["z0"], iterates=arrays["iterates"], trace=group("trace."), _field=fitted
+    )

@@ -1,0 +1,176 @@
+"""Try a user's functions in plain Python, so that a mistake costs a millisecond and points to its line."""
+
+import functools
+import inspect
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .forward import Diffusion, GeometricBrownian
+from .validate import InputError
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+POINTS = 6
+
+
+class Point(NamedTuple):
+    t: float
+    x: np.ndarray
+    y: float
+    z: np.ndarray
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A function, the names of its arguments, and what trying it showed."""
+
+    name: str
+    function: Callable[..., Any]
+    arguments: tuple[str, ...]
+    ranks: tuple[int, ...] = (0,)  # of the results allowed: number, vector, matrix
+    rank: int = 0
+    fills: bool = False  # it writes its result to a last argument
+    points: tuple[Point, ...] = ()
+
+    @property
+    def code(self) -> Any:
+        function = self.function.func if isinstance(self.function, functools.partial) else self.function
+        return getattr(getattr(function, "py_func", function), "__code__", None)
+
+    def error(self, text: str, line: int | None = None) -> InputError:
+        place = f"{self.code.co_filename}, line {line or self.code.co_firstlineno}: " if self.code else ""
+        return InputError(f"{place}{self.name}({', '.join(self.arguments)}) {text}")
+
+    def __call__(self, point: Point) -> np.ndarray:
+        mine = point._replace(x=point.x.copy(), z=point.z.copy())
+        out = [np.full(point.x.size, np.nan)] if self.fills else []
+        try:
+            with np.errstate(all="ignore"):
+                result = self.function(*(getattr(mine, name) for name in self.arguments), *out)
+                value = np.asarray(out[0] if out else result)
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f.lineno for f in frames if self.code and f.filename == self.code.co_filename]
+            raise self.error(
+                f"raised {type(error).__name__}: {error}", lines[-1] if lines else None
+            ) from None
+        if not (np.array_equal(mine.x, point.x) and np.array_equal(mine.z, point.z)):
+            raise self.error("changes its arguments in place. Work on a copy.")
+        if value.dtype.kind not in "biuf":
+            raise self.error(f"returned {result!r:.40}. It must return real numbers.")
+        shapes = [(point.x.size,) * rank for rank in self.ranks]
+        if value.shape not in shapes:
+            wanted = " or ".join(f"shape {shape}" if shape else "one number" for shape in shapes)
+            got = f"shape {value.shape}" if value.shape else "one number"
+            raise self.error(
+                f"returned {got}. It must return {wanted}; x is a single point, of shape {point.x.shape}."
+            )
+        return value.astype(np.float64)
+
+
+def try_functions(problem: "Problem") -> dict[str, UserFunction]:
+    """Call every function at the start and near it. Return them by name."""
+    forward, rng = problem.forward, np.random.default_rng(0)
+    tried: dict[str, UserFunction] = {}
+
+    def attempt(name: str, function: Any, arguments: str, points: list[Point], *ranks: int) -> UserFunction:
+        tried[name] = _try(UserFunction(name, function, tuple(arguments), ranks or (0,)), points)
+        return tried[name]
+
+    start = Point(0.0, forward.x0, 0.0, np.zeros(forward.dim))
+    if isinstance(forward, Diffusion):
+        attempt("drift", forward.drift, "tx", [start], 1, 0)
+        vol = attempt("vol", forward.vol, "tx", [start], 1, 2, 0)(start)
+        spread = np.linalg.norm(vol, axis=1) if vol.ndim == 2 else np.abs(vol)
+    else:
+        spread = forward.vol * (forward.x0 if isinstance(forward, GeometricBrownian) else 1.0)
+    # Stay close to the start, and on its side of 0: farther out the functions may be undefined.
+    spread = np.minimum(
+        0.1 * spread * problem.horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf)
+    )
+    near = [
+        start._replace(
+            t=problem.horizon * k / POINTS, x=forward.x0 + spread * rng.uniform(0.1, 1, forward.dim)
+        )
+        for k in range(POINTS)
+    ]
+    terminal = attempt("terminal", problem.terminal, "x", near)
+    near = [
+        p._replace(y=float(terminal(p)) + rng.uniform(0, 0.1), z=rng.normal(0, 0.1, forward.dim))
+        for p in near
+    ]
+    if isinstance(forward, Diffusion):
+        attempt("drift", forward.drift, "tx", near, 1, 0)
+        attempt("vol", forward.vol, "tx", near, 1, 2, 0)
+    driver = attempt("driver", problem.driver, "txyz", near)
+    if problem.driver_dy is not None:
+        _check_derivative(driver, attempt("driver_dy", problem.driver_dy, "txyz", near), rng)
+    if problem.driver_dz is not None:
+        _check_derivative(driver, attempt("driver_dz", problem.driver_dz, "txyz", near, 1), rng)
+    for k, feature in enumerate(problem.features):
+        attempt(f"features[{k}]", feature, "tx", near)
+    if problem.periodic:
+        for function in tried.values():
+            _check_period(function, rng)
+    return tried
+
+
+def _try(user: UserFunction, points: list[Point]) -> UserFunction:
+    if not callable(user.function):
+        raise InputError(
+            f"{user.name}={user.function!r:.60} must be a function of ({', '.join(user.arguments)})."
+        )
+    count = len(user.arguments)
+    if user.code is not None and not _takes(user.function, count):
+        if 1 not in user.ranks or not _takes(user.function, count + 1):
+            raise user.error(
+                f"must take these {count} arguments, but takes {inspect.signature(user.function)}."
+            )
+        user = replace(user, fills=True)
+    for point in points:
+        value = user(point)
+        if not np.isfinite(value).all():
+            with np.printoptions(precision=4, threshold=4, edgeitems=2):
+                at = ", ".join(f"{name}={np.asarray(getattr(point, name))}" for name in user.arguments)
+            raise user.error(f"returned {'NaN' if np.isnan(value).any() else 'infinity'} at {at}.")
+    return replace(user, rank=value.ndim, points=tuple(points))
+
+
+def _takes(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def _check_derivative(driver: UserFunction, derivative: UserFunction, rng: np.random.Generator) -> None:
+    """The derivative must lie between the one-sided differences, which allows for a kink."""
+    for point in driver.points:
+        dy = 0.0 if derivative.rank else 1e-4 * max(1.0, abs(point.y))
+        dz = 1e-4 * rng.normal(size=point.z.size) * derivative.rank
+        given = float(np.sum(derivative(point) * (dz if derivative.rank else dy)))
+        below, here, above = (
+            float(driver(point._replace(y=point.y + s * dy, z=point.z + s * dz))) for s in (-1, 0, 1)
+        )
+        low, high = sorted((here - below, above - here))
+        rounding = 2e-7 if here == np.float32(here) else 1e-12
+        slack = 1e-3 * max(abs(low), abs(high)) + rounding * abs(here) + 1e-11
+        if not low - slack <= given <= high + slack:
+            step = dy or float(np.linalg.norm(dz))
+            raise derivative.error(
+                f"gives a slope of {given / step:.5g} where differences of the driver give "
+                f"{(low + high) / 2 / step:.5g}. Correct it, or leave it out."
+            )
+
+
+def _check_period(user: UserFunction, rng: np.random.Generator) -> None:
+    for point in user.points:
+        shifted = point._replace(x=point.x + rng.integers(1, 4, point.x.size))
+        if not np.allclose(user(point), user(shifted), rtol=1e-4, atol=1e-6):
+            raise user.error("does not have period 1 in x. Rescale x, or drop periodic=True.")
