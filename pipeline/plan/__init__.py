@@ -1,0 +1,1 @@
+"""Configuration in, a validated list of runs out. Imports neither Ray, MLflow nor numba."""

@@ -1,0 +1,1 @@
+"""The results on disk: records, their summaries and the CSV tables."""

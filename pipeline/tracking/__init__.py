@@ -1,0 +1,1 @@
+"""Copies stored records to MLflow, each exactly once."""
