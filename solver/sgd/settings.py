@@ -1,0 +1,141 @@
+"""The parameters of the paper's two algorithms. Importing this module does not import numba."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..method import Cost
+from ..problem import Problem
+from ..solution import Solution
+from ..validate import InputError, integer, number
+from .bases import Basis, Hat, Prewavelet
+from .sizes import Sizes, forecast
+
+__all__ = ["Direct", "Hat", "Picard", "Prewavelet", "Rate", "Rates"]
+
+MAX_STEPS, MAX_SAMPLES, MAX_ITERATIONS = 100_000, 10**10, 10_000
+
+
+def _require(name: str, value: Any, kind: type | tuple[type, ...], wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name}={value!r:.60} must be {wanted}.")
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The learning rate (beta1 * n + beta0) / (1 + (m + m0)**alpha), at date n and for path m = 1, 2, ..."""
+
+    alpha: float = 1.0
+    beta1: float = 0.0
+    beta0: float = 1.0
+    m0: float = 100.0
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "beta1", "beta0", "m0"):
+            object.__setattr__(self, name, number(name, getattr(self, name), least=0))
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The rates for y, for z at the first date, and for z at the later dates."""
+
+    y: Rate = Rate(0.9, 0.0, 0.5, 100)
+    z0: Rate = Rate(0.8, 0.0, 1.0, 100)
+    z: Rate = Rate(1.0, 0.003, 0.01, 1000)
+
+    def __post_init__(self) -> None:
+        for name in ("y", "z0", "z"):
+            _require(f"rates.{name}", getattr(self, name), Rate, "Rate(alpha, beta1, beta0, m0)")
+
+
+@dataclass(frozen=True)
+class Descent:
+    """What the two algorithms share."""
+
+    basis: Basis = field(default_factory=Hat)
+    steps: int = 10
+    samples: int = 5000
+    start_y: float = field(default=0.0, kw_only=True)
+    start_z0: float = field(default=0.0, kw_only=True)
+    start_z: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _require("basis", self.basis, (Hat, Prewavelet), "Hat(...) or Prewavelet(...)")
+        object.__setattr__(self, "steps", integer("method.steps", self.steps, most=MAX_STEPS))
+        object.__setattr__(self, "samples", integer("method.samples", self.samples, most=MAX_SAMPLES))
+        for name in ("start_y", "start_z0", "start_z"):
+            object.__setattr__(self, name, number(f"method.{name}", getattr(self, name)))
+
+    def _schedule(self) -> list[Rates]:
+        """The rates of each pass over `samples` paths."""
+        raise NotImplementedError
+
+    def _sizes(self, problem: Problem) -> Sizes:
+        passes, picard = (self.iterations, True) if isinstance(self, Picard) else (1, False)
+        return Sizes(
+            self.basis, problem.dim, self.steps, self.samples, passes, picard, problem.forward.uniform
+        )
+
+    def estimate(self, problem: Problem) -> Cost:
+        """Forecast the memory and time of a solve."""
+        return forecast(self._sizes(problem))
+
+    def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
+        """The work of `solve`."""
+        from .run import run
+
+        return run(problem, self, seed, threads, report)
+
+
+@dataclass(frozen=True)
+class Direct(Descent):
+    """The direct algorithm: descend the squared terminal residual, one path a step.
+
+    steps: the number N of time steps. samples: the number M of paths.
+    start_y, start_z0: the starting values of y and of each component of z at t = 0.
+    start_z: the starting value of every coefficient of z at the later dates.
+    """
+
+    rates: Rates = Rates()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require("method.rates", self.rates, Rates, "one Rates(y, z0, z); only Picard takes a list")
+
+    def _schedule(self) -> list[Rates]:
+        return [self.rates]
+
+
+@dataclass(frozen=True)
+class Picard(Descent):
+    """The Picard algorithm: freeze the driver at the last iteration's fit, and descend the linear problem.
+
+    It takes the arguments of `Direct`, with `samples` paths in each of its `iterations`.
+    rates: one `Rates`, or one an iteration, of which the last repeats.
+    decay: iteration p multiplies every beta by decay**(p - 1).
+    """
+
+    iterations: int = 5
+    rates: Rates | Sequence[Rates] = Rates()
+    decay: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        iterations = integer("method.iterations", self.iterations, most=MAX_ITERATIONS)
+        object.__setattr__(self, "iterations", iterations)
+        object.__setattr__(self, "decay", number("method.decay", self.decay, above=0))
+        if self.decay > 1:
+            raise InputError(f"method.decay={self.decay:g} must be at most 1. For rising rates, give a list.")
+        listed = tuple(self.rates) if isinstance(self.rates, Sequence) else ()
+        for rates in listed or [self.rates]:
+            _require("method.rates", rates, Rates, "Rates(y, z0, z), or a list of one or more")
+        object.__setattr__(self, "rates", listed or self.rates)
+
+    def _schedule(self) -> list[Rates]:
+        listed = [self.rates] if isinstance(self.rates, Rates) else self.rates
+        return [_scaled(listed[min(p, len(listed) - 1)], self.decay**p) for p in range(self.iterations)]
+
+
+def _scaled(rates: Rates, factor: float) -> Rates:
+    parts = (rates.y, rates.z0, rates.z)
+    return Rates(*(replace(r, beta1=r.beta1 * factor, beta0=r.beta0 * factor) for r in parts))

@@ -1,0 +1,135 @@
+"""Choose how to carry out the descent, from its sizes alone, so that a seed's bits never depend on the machine.
+
+All strategies give the same iterates, up to rounding:
+
+paths: keep the coefficients, and update them after each path. Hats only.
+blocks: keep the coefficients, and update them after each block of paths.
+kernel: keep each path's points and steps in place of coefficients. The size of the basis does not matter.
+
+Costs are in processor cycles for one point of one path, as measured on one core of an AMD Zen 4.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from ..method import Cost
+from ..validate import InputError
+from .bases import Basis, Hat, local_size
+
+NARROW, WIDE = 8, 32  # lanes of the two kinds of vector
+CYCLES_A_SECOND = 3e9
+CACHE_BYTES = 1e6
+COMFORTABLE_BYTES = 4e9  # above this, a slower strategy that needs less is preferred
+BASE_BYTES = 3e8  # Python, NumPy and numba
+MAX_PREWAVELET_DIM = 100
+
+
+class Sizes(NamedTuple):
+    basis: Basis
+    dim: int
+    steps: int
+    samples: int
+    passes: int
+    picard: bool
+    uniform: bool
+
+    @property
+    def width(self) -> int:
+        """The length of a row: z, then y, then padding to whole vectors."""
+        return (self.dim // NARROW + 1) * NARROW
+
+    @property
+    def first(self) -> int:
+        """The first date that has a grid. From a point, y and z at date 0 are plain numbers."""
+        return 0 if self.uniform else 1
+
+    @property
+    def total(self) -> int:
+        return self.samples * self.passes
+
+    @property
+    def fresh(self) -> int:
+        """The paths that assess the fit: enough for an interval, and a small part of the run."""
+        return max(512, min(self.total // 4, 100_000))
+
+
+class Strategy(NamedTuple):
+    name: Literal["paths", "blocks", "kernel"]
+    block: int  # paths simulated at a time
+    cycles: float = 0.0
+    memory_bytes: float = 0.0
+
+
+def choose(sizes: Sizes) -> Strategy:
+    if not isinstance(sizes.basis, Hat) and sizes.dim > MAX_PREWAVELET_DIM:
+        raise InputError(
+            f"Pre-wavelets take at most {MAX_PREWAVELET_DIM} dimensions, not problem.dim={sizes.dim}: "
+            "their number grows as 3**dim. Use basis=hat."
+        )
+    options = [_blocks(sizes, block) for block in (32, 64, 128, 256, 512)] + [_kernel(sizes)]
+    if isinstance(sizes.basis, Hat):
+        options.append(_paths(sizes))
+    enough = max(COMFORTABLE_BYTES, 1.5 * min(option.memory_bytes for option in options))
+    return min((option for option in options if option.memory_bytes <= enough), key=lambda o: o.cycles)
+
+
+def forecast(sizes: Sizes) -> Cost:
+    strategy = choose(sizes)
+    cycles = (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + sizes.fresh / 2)
+    return Cost(BASE_BYTES + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
+
+
+def _paths(sizes: Sizes) -> Strategy:
+    block = WIDE * max(1, 1024 // (sizes.steps * sizes.dim))
+    walks = sizes.steps * local_size(sizes.basis, sizes.dim) * WIDE * 12
+    memory = (1 + sizes.picard) * sizes.steps * _date_bytes(sizes) + walks
+    slowdown = 1 if memory < CACHE_BYTES else 2 if memory < 16 * CACHE_BYTES else 5
+    return Strategy("paths", block, slowdown * _touch(sizes), memory + _block_bytes(sizes, block))
+
+
+def _blocks(sizes: Sizes, block: int) -> Strategy:
+    date = _date_bytes(sizes)
+    cycles = _touch(sizes) * (1 if date < CACHE_BYTES else 2) + date / 8 / block + _in_block(sizes, block)
+    memory = (1 + sizes.picard) * sizes.steps * date + 8 * sizes.steps * block**2
+    memory += sizes.passes * date * sizes.uniform / sizes.width
+    if not isinstance(sizes.basis, Hat):
+        cycles += date / 64 * sizes.dim * 16 / block
+        memory += 4 * date + sizes.basis.size(sizes.dim) * sizes.dim * 300
+    return Strategy("blocks", block, cycles, memory + _block_bytes(sizes, block))
+
+
+def _kernel(sizes: Sizes) -> Strategy:
+    block = 128
+    cycles = sizes.total / 2 * (_pair(sizes) + sizes.width / NARROW) + _in_block(sizes, block)
+    cycles += 100_000 / block
+    memory = 8.0 * sizes.steps * (sizes.total * (sizes.dim + sizes.width) + block**2)
+    return Strategy("kernel", block, cycles, memory + _block_bytes(sizes, block))
+
+
+def _touch(sizes: Sizes) -> float:
+    """Reading and updating the coefficients of the functions that meet a point."""
+    return local_size(sizes.basis, sizes.dim) * (1 + (4 + 2 * sizes.picard) * sizes.width / NARROW)
+
+
+def _pair(sizes: Sizes) -> float:
+    """One value of the kernel."""
+    level = sizes.basis.level
+    products = (
+        math.comb(level, 2) + 1 if isinstance(sizes.basis, Hat) else math.comb(level + 1, 2) + 4 * level
+    )
+    return sizes.dim * (products + 2**level / 128) / NARROW + 0.5
+
+
+def _in_block(sizes: Sizes, block: int) -> float:
+    """Correcting for the earlier paths of the block, and the block's calls from Python."""
+    return (
+        (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 2e5 / (block * sizes.steps)
+    )
+
+
+def _date_bytes(sizes: Sizes) -> float:
+    return 8.0 * sizes.basis.size(sizes.dim) * sizes.width
+
+
+def _block_bytes(sizes: Sizes, block: int) -> float:
+    return 8.0 * 7 * block * sizes.steps * sizes.width
