@@ -1,0 +1,81 @@
+"""Judge a fit on fresh paths: the interval for y0, and the status."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solution import Status
+from .paths import Paths, Simulator
+from .step import shoot
+from .training import Trainer
+
+NORMAL_95 = 1.959964
+BLOCK = 256
+FAR = 0.1  # y0 has not converged if it is surely this far from the best, as a share of the solution's size
+NOISY = 10.0  # nor if its z leaves this many times the loss of z = 0
+EXPLODED = 1e6  # and at this many times, the descent has diverged
+SWING = 4.0  # a Picard iterate has moved if it changed by this many standard deviations of its noise
+
+
+class Assessment(NamedTuple):
+    loss: float  # the mean of (g - Y_N)**2
+    plain_loss: float  # the same for the starting y and z = 0, plus the mean of g**2
+    distance: float  # from y0 to the value that makes the mean residual zero
+    sampling: float  # the 95% half-width of that distance
+    spread: float  # the standard deviation of g
+    outside_share: float
+
+
+def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment:
+    sizes = trainer.sizes
+    ends, outside = [], 0
+    for done in range(0, sizes.fresh, BLOCK):
+        paths = simulator.draw(min(BLOCK, sizes.fresh - done))
+        rows, missed = trainer.rows_along(paths)
+        ends.append(_ends(trainer, paths, rows))
+        outside += missed
+        if done == 0:
+            nudge = 1e-6 * (1 + abs(trainer.state.head[sizes.dim]))
+            rows[0, :, sizes.dim] += nudge
+            sensitivity = abs(np.mean(_ends(trainer, paths, rows)[1] - ends[0][1])) / nudge
+            rows[:], rows[0, :, sizes.dim] = 0.0, start_y
+            plain = _ends(trainer, paths, rows)
+    g, y = np.hstack(ends)
+    return Assessment(
+        loss=float(np.mean((g - y) ** 2)),
+        plain_loss=float(np.mean((plain[0] - plain[1]) ** 2) + np.mean(g**2)),
+        distance=float(abs(np.mean(g - y)) / sensitivity),
+        sampling=float(NORMAL_95 * np.std(g - y, ddof=1) / np.sqrt(len(g)) / sensitivity),
+        spread=float(np.std(g)),
+        outside_share=outside / max(1, sizes.fresh * (sizes.steps - sizes.first)),
+    )
+
+
+def _ends(trainer: Trainer, paths: Paths, rows: np.ndarray) -> np.ndarray:
+    ends = np.empty((2, len(paths.dw)))
+    shoot(trainer.model, paths, rows, ends)
+    return ends
+
+
+def verdict(found: Assessment, iterates: list[float], noise: float) -> tuple[Status, str]:
+    """`iterates` has y0 after each pass, and `noise` is the standard deviation of the last."""
+    size = max(abs(iterates[-1]), found.spread)
+    if not np.isfinite(found.loss) or found.loss > EXPLODED * found.plain_loss:
+        return "diverged", f"The terminal loss on fresh paths is {found.loss:.3g}. Lower the rates."
+    if len(iterates) >= 3:
+        before, last = np.diff(iterates[-3:])
+        if before * last < 0 and abs(last) > max(abs(before) / 2, SWING * np.sqrt(2) * noise, 1e-3 * size):
+            return "not_converged", (
+                f"The Picard iterates oscillate: the last three are {iterates[-3]:.4g}, {iterates[-2]:.4g} and "
+                f"{iterates[-1]:.4g}. The driver depends too strongly on y. Use the direct or Newton method."
+            )
+    if found.loss > NOISY * found.plain_loss:
+        return "not_converged", (
+            f"The terminal loss on fresh paths is {found.loss:.3g}, far more than with z = 0. Lower the rates of z."
+        )
+    if not found.distance - found.sampling <= FAR * size + 1e-9 * np.sqrt(found.plain_loss):
+        return "not_converged", (
+            f"y0 is {found.distance:.3g} from the best value for the fitted z. "
+            "Take more samples or iterations, raise the rate of y, or start nearer."
+        )
+    return "ok", ""

@@ -1,0 +1,143 @@
+"""Vector registers for numba kernels.
+
+The hot loops keep their sums in registers across an indirect loop, which the compiler's own vectoriser
+does not do. LLVM splits these vectors to fit any processor. No operation mixes lanes, so the register
+size does not change the order of a sum.
+
+Offsets count elements from the start of a C-contiguous array, and are not checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from .sizes import NARROW, WIDE
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line: a vector that straddles two lines loads at half the speed."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: types.Type, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: types.Type, lanes: Lanes) -> Any:
+    """A vector as it is; a number copied into every lane."""
+    if isinstance(given, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, target: types.Type) -> Any:
+    """The address of element args[1] of args[0], which is an array or the result of `registers`."""
+    memory, start = signature.args[0], args[0]
+    if isinstance(memory, types.Array):
+        start = context.make_array(memory)(context, builder, start).data
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(start, [offset]), context.get_value_type(target).as_pointer())
+
+
+def _is_flat(memory: types.Type) -> bool:
+    return isinstance(memory, types.CPointer) or (isinstance(memory, types.Array) and memory.layout == "C")
+
+
+def _filler(count: int) -> Any:
+    @intrinsic
+    def fill(_: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _spread(context, builder, args[0], value, signature.return_type)
+
+        return Lanes(types.float64, count)(value), build
+
+    return fill
+
+
+narrow, wide = _filler(NARROW), _filler(WIDE)
+
+
+@intrinsic
+def load(_: Any, memory: Any, offset: Any, like: Any) -> Any:
+    """As many elements as `like` has lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, signature.return_type), align=4)
+
+    return (Lanes(memory.dtype, like.count)(memory, offset, like), build) if _is_flat(memory) else None
+
+
+@intrinsic
+def item(_: Any, memory: Any, offset: Any) -> Any:
+    """One element, without the test for a negative index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, memory.dtype))
+
+    return (memory.dtype(memory, offset), build) if _is_flat(memory) else None
+
+
+@intrinsic
+def store(_: Any, memory: Any, offset: Any, value: Any) -> Any:
+    """Write a vector or one element."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, value), align=4)
+
+    fits = _is_flat(memory) and getattr(value, "dtype", value) == memory.dtype
+    return (types.none(memory, offset, value), build) if fits else None
+
+
+@intrinsic
+def registers(_: Any, each: Any) -> Any:
+    """Room for one wide vector for each item of a tuple. Loops of that length unroll onto registers."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(ir.VectorType(ir.DoubleType(), WIDE), len(each)))
+        return builder.bitcast(room, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(each), build
+
+
+def _define(python: Callable[..., Any], on_floats: str, on_integers: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        lanes = a if isinstance(a, Lanes) else b
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            left, right = (_spread(context, builder, *pair, lanes) for pair in zip(args, (a, b), strict=True))
+            if isinstance(lanes.dtype, types.Integer):
+                return getattr(builder, on_integers)(left, right)
+            return getattr(builder, on_floats)(left, right, flags=("contract",))  # a * b + c may fuse
+
+        return lanes(a, b), build
+
+    @overload(python)
+    def _(a, b):  # type: ignore[no-untyped-def]  # numba wants the same signature as the lambda's
+        if isinstance(a, Lanes) or isinstance(b, Lanes):
+            return lambda a, b: apply(a, b)
+
+
+_define(operator.add, "fadd", "add")
+_define(operator.mul, "fmul", "mul")

@@ -1,0 +1,77 @@
+"""Weighted sums of rows, and their transpose. Rows are padded to whole vectors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+from .lanes import item, load, narrow, store, wide
+from .sizes import NARROW, WIDE
+
+
+class Terms(NamedTuple):
+    """Term k is the row numbered index[at_index + k * stride], times weight[at_weight + k * stride]."""
+
+    index: np.ndarray
+    at_index: int
+    weight: np.ndarray
+    at_weight: int
+    stride: int
+    length: int
+
+
+@kernel
+def scratch(size: int) -> np.ndarray:
+    """Uninitialised numbers that start on a cache line."""
+    raw = np.empty(size + NARROW)
+    skip = -np.intp(raw.ctypes.data) % 64 // 8
+    return raw[skip : skip + size]
+
+
+@kernel(_nrt=False, forceinline=True)
+def gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) -> None:
+    """Add the terms to the row of `out` at offset `at`. Row numbers count from offset `base` of `rows`."""
+    width = rows.shape[-1]
+    whole = width - width % WIDE
+    for column in range(0, whole, WIDE):
+        _gather(out, at + column, rows, base + column, terms, wide(0.0))
+    for column in range(whole, width, NARROW):
+        _gather(out, at + column, rows, base + column, terms, narrow(0.0))
+
+
+@kernel(_nrt=False, forceinline=True)
+def scatter(source: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) -> None:
+    """Add the row of `source` at offset `at` to each term's row, times its weight."""
+    width = rows.shape[-1]
+    whole = width - width % WIDE
+    for column in range(0, whole, WIDE):
+        _scatter(load(source, at + column, wide(0.0)), rows, base + column, terms)
+    for column in range(whole, width, NARROW):
+        _scatter(load(source, at + column, narrow(0.0)), rows, base + column, terms)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _term(rows: np.ndarray, base: int, terms: Terms, k: int) -> tuple[int, float]:
+    row = item(terms.index, terms.at_index + k * terms.stride)
+    return base + row * rows.shape[-1], item(terms.weight, terms.at_weight + k * terms.stride)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms, zero: Any) -> None:
+    even, odd = load(out, at, zero), zero  # two sums, so that neither waits for its last addition
+    for pair in range(terms.length // 2):
+        offset, weight = _term(rows, base, terms, 2 * pair)
+        even = even + weight * load(rows, offset, zero)
+        offset, weight = _term(rows, base, terms, 2 * pair + 1)
+        odd = odd + weight * load(rows, offset, zero)
+    if terms.length % 2:
+        offset, weight = _term(rows, base, terms, terms.length - 1)
+        even = even + weight * load(rows, offset, zero)
+    store(out, at, even + odd)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _scatter(step: Any, rows: np.ndarray, base: int, terms: Terms) -> None:
+    for k in range(terms.length):
+        offset, weight = _term(rows, base, terms, k)
+        store(rows, offset, load(rows, offset, step) + weight * step)

@@ -1,0 +1,115 @@
+"""A whole solve by the direct or the Picard algorithm."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..problem import Problem
+from ..solution import Solution
+from .assessment import assess, verdict
+from .field import GridField
+from .paths import FRESH, TRAINING, Simulator, make_boxes
+from .settings import Descent
+from .sizes import Strategy, choose
+from .training import Trainer
+from .warm import load_kernels
+
+REPORT_SECONDS = 0.25
+
+
+@np.errstate(all="ignore")  # overflow is a finding, and the status reports it
+def run(
+    problem: Problem,
+    method: Descent,
+    seed: int,
+    threads: int,
+    report: Callable[[str], None],
+    strategy: Strategy | None = None,
+) -> Solution:
+    """Solve. `strategy` replaces the choice made from the sizes, to test and to measure the others."""
+    model, sizes = problem.compile(), method._sizes(problem)
+    load_kernels(model, sizes.basis.level)
+    boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, seed)
+    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
+    training, fresh = (Simulator(problem, model, sizes.steps, seed, stream) for stream in (TRAINING, FRESH))
+    head, iterates, progress = trainer.state.head, [], _progress(trainer, report)
+
+    with ThreadPoolExecutor(threads) as pool:
+        trainer.pool = pool if threads > 1 else None
+        for rates in method._schedule():
+            if not trainer.descend(training, rates, progress):
+                message = (
+                    f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
+                    "Lower the rates, and check that the driver is finite wherever Y and Z may go."
+                )
+                return _diverged(trainer, iterates, message)
+            iterates.append(float(head[sizes.dim]))
+        report(f"y0 = {iterates[-1]:.6g}; assessing it on {sizes.fresh:,} fresh paths")
+        found = assess(trainer, fresh, method.start_y)
+
+    status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
+    if status == "diverged":
+        return _diverged(trainer, iterates, message)
+    y0, reach = iterates[-1], np.nan_to_num(found.distance + found.sampling, nan=np.inf, posinf=np.inf)
+    return Solution(
+        y0=y0,
+        ci=(float(y0 - reach), float(y0 + reach)),
+        z0=head[: sizes.dim].copy(),
+        status=status,
+        message=message,
+        errors={"sampling": found.sampling, "optimisation": found.distance},
+        iterates=np.array(iterates if sizes.picard else []),
+        trace=_trace(trainer),
+        terminal_loss=found.loss,
+        outside_share=found.outside_share,
+        details=_details(trainer),
+        _field=GridField(sizes, problem.horizon, boxes, trainer.fit, head, np.array(iterates)),
+    )
+
+
+def _diverged(trainer: Trainer, iterates: list[float], message: str) -> Solution:
+    return Solution(
+        y0=np.nan,
+        ci=(np.nan, np.nan),
+        z0=np.full(trainer.sizes.dim, np.nan),
+        status="diverged",
+        message=message,
+        iterates=np.array(iterates if trainer.sizes.picard else []),
+        trace=_trace(trainer),
+        outside_share=np.nan,
+        details=_details(trainer),
+    )
+
+
+def _trace(trainer: Trainer) -> dict[str, np.ndarray]:
+    """The iterate after every few steps, and the mean loss since the row before, while they are finite."""
+    state, dim = trainer.state, trainer.sizes.dim
+    done = int(state.counts[1])
+    step = np.minimum(np.arange(state.every, done + state.every, state.every), done)
+    heads, loss = state.heads[: len(step)], state.losses[: len(step)] / np.diff(step, prepend=0)
+    finite = np.isfinite(heads).all(axis=1) & np.isfinite(loss)
+    return {"step": step[finite], "y0": heads[finite, dim], "z0": heads[finite, :dim], "loss": loss[finite]}
+
+
+def _details(trainer: Trainer) -> dict[str, float]:
+    sizes = trainer.sizes
+    return {
+        "basis_size": float(sizes.basis.size(sizes.dim)),
+        "steps": sizes.steps,
+        "paths": sizes.total,
+        "fresh_paths": sizes.fresh,
+    }
+
+
+def _progress(trainer: Trainer, report: Callable[[str], None]) -> Callable[[], None]:
+    state, sizes, due = trainer.state, trainer.sizes, 0.0
+
+    def show() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + REPORT_SECONDS
+            report(f"step {state.counts[1]:,} of {sizes.total:,}: y0 = {state.head[sizes.dim]:.6g}")
+
+    return show
