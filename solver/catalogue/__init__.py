@@ -1,0 +1,35 @@
+"""Test equations: the paper's five, and the usual ones of the deep-learning literature.
+
+Each is a module with `make(**constants) -> Problem` and `reference(**constants) -> float | None`, the
+true y0 where it can be had. One that starts on a box also has `exact(x, **constants)`, which is u(0, x).
+A reference that is not exact to six digits comes with a `REFERENCE_NOTE` that says how far to trust it.
+"""
+
+from . import (
+    allen_cahn,
+    arctan,
+    barenblatt,
+    burgers,
+    challenging,
+    default_risk,
+    financial,
+    financial_100,
+    hjb,
+    periodic,
+    quadratic,
+)
+
+__all__ = [
+    "quadratic",
+    "financial",
+    "arctan",
+    "challenging",
+    "periodic",
+    "hjb",
+    "allen_cahn",
+    "financial_100",
+    "default_risk",
+    "burgers",
+    "barenblatt",
+]
+NAMES = tuple(__all__)

@@ -1,0 +1,26 @@
+# The paper's appendix gives Picard's parameters at a = -0.4 and a = -1.5 only, and none for the direct
+# algorithm. These are the ones for a = -1.5, used throughout; at a = -0.4 it has start_y = 0.3 and
+# beta0 = 1 for y. It does not give the number of time steps.
+description: Picard's iterates split in two as the Lipschitz constant grows. The other methods follow the truth.
+problem: arctan
+problem.dim: 2
+basis.level: 3
+basis.radius: 2.0
+method.steps: 20
+method.samples: 5000
+method.iterations: 9
+method.start_y: 0
+method.start_z0: 0
+method.start_z: 0
+method.rates:
+  y:  {alpha: 1, beta1: 0, beta0: 2, m0: 300}
+  z0: {alpha: 1, beta1: 0, beta0: 1, m0: 300}
+  z:  {alpha: 1, beta1: 0.6, beta0: 0.1, m0: 300}
+sweep:
+  problem.a: range(0,-2.1,-0.1)
+  seed: range(10)
+
+cases:
+  - {method: direct, basis: prewavelet}
+  - {method: picard, basis: prewavelet}
+  - {method: newton, sweep: {seed: [0]}}
