@@ -1,0 +1,157 @@
+"""Figures of the final estimates: along an axis, against the truth, and against their cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, marks, panels, selection, text, titles
+from .published import SOURCES, published_y0
+from .rows import METHODS, Row, grouped, numeric_axes, short, split, spread, varying
+
+MAX_LINES = 30
+MAX_POINTS = 2000
+_PUBLISHED_MARKERS = {"direct": "s", "picard": "o", "deep_bsde": "^", "dbdp1": "<", "dbdp2": ">"}
+
+
+def errors(rows: Sequence[Row]) -> Iterator[Plot]:
+    """A line for each equation, with every method's interval around the truth."""
+    rows = [row for row in rows if math.isfinite(row.summary.y0) and not row.uniform]
+    rows = [row for row in rows if math.isfinite(row.summary.reference)] or rows
+    groups = split(rows, varying(rows, but=["method", "basis"]))
+    if not rows or (len(groups) > MAX_LINES and numeric_axes(rows, 3)):
+        return
+    shown = spread(groups, MAX_LINES)
+    known = math.isfinite(rows[0].summary.reference)
+    relative = known and all(row.summary.reference for row in rows)
+    name = ["method", "basis"] if any(len(varying(g, but=["method"])) for g in shown) else ["method"]
+    lines = [_entries(group, name) for group in shown]
+    slots = max(map(len, lines))
+    xlabel = "Error, in % of the true value" if relative else "Error" if known else Y0
+    figure, (ax,) = panels(1, xlabel, height=1.2 + len(shown) * min(0.13 + 0.06 * slots, 0.6))
+    reach = []
+    for k, (group, entries) in enumerate(zip(shown, lines, strict=True)):
+        truth = group[0].summary.reference if known else 0.0
+        scale = 100 / abs(truth) if relative else 1.0
+        for j, (y0, half_width, style) in enumerate(entries):
+            height = k + 0.8 * (j - (len(entries) - 1) / 2) / slots
+            ax.errorbar((y0 - truth) * scale, height, xerr=half_width * scale, elinewidth=1, ls="", **style)
+            reach.append((abs(y0 - truth) + np.nan_to_num(half_width)) * scale)
+        if k % 2:
+            ax.axhspan(k - 0.5, k + 0.5, color="#000000", alpha=0.04, linewidth=0)
+    if known:
+        ax.axvline(0, **TRUTH)
+    stretched = relative and max(reach) > max(20 * float(np.median(reach)), 1)
+    if stretched:
+        ax.set_xscale("symlog", linthresh=0.1)
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.set_yticks(range(len(shown)), titles([group[0] for group in shown], but=["method", "basis"]))
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.grid(False, axis="y")
+    legend(figure)
+    caption = "Bars are 95% intervals."
+    caption += " Hollow marks are published figures." * any(published_y0(row.first) for row in rows)
+    caption += " The scale is logarithmic beyond 0.1%." * stretched
+    title = "Distance from the true value" if known else "Estimates"
+    yield Plot("errors" if known else "values", title, caption + selection(len(shown), len(groups)), figure)
+
+
+def _entries(group: Sequence[Row], name: Sequence[str]) -> list[tuple[float, float, dict]]:
+    entries = []
+    for row in group[:8]:
+        s, style = row.summary, marks(row.method) | {"label": text(row.label(name))}
+        if "basis" in name and row.first.basis == "prewavelet":
+            style["marker"] = "P"
+        if s.status != "ok":
+            style |= {"marker": "x", "markersize": 5, "label": f"{style['label']}, not all ok"}
+        entries.append((s.y0, (s.y0_ci_high - s.y0_ci_low) / 2, style))
+    for source, (y0, low, high) in published_y0(group[0].first).items():
+        style = {"color": marks(source)["color"], "marker": _PUBLISHED_MARKERS[source], "mfc": "white"}
+        if math.isfinite(y0):
+            entries.append(
+                (y0, (high - low) / 2, style | {"label": f"{SOURCES[source]} (published)", "mew": 0.8})
+            )
+    return entries
+
+
+def along_axis(rows: Sequence[Row]) -> Iterator[Plot]:
+    """For each problem, y0 against its longest numeric axis."""
+    rows = [row for row in rows if math.isfinite(row.summary.y0) and not row.uniform]
+    groups = [(g, keys[0]) for g in split(rows, ["case", "problem"]) if (keys := numeric_axes(g, 3))]
+    if not groups:
+        return
+    shown = spread(groups, MAX_PANELS)
+    figure, axes = panels(len(shown), ylabel=Y0, height=3.0)
+    hidden = False
+    for ax, (group, key) in zip(axes, shown, strict=True):
+        hidden |= _draw_along(ax, [row for row in group if key in row.place], key)
+        ax.set(title=text(group[0].label(["case", "problem"])), xlabel=text(short(key)))
+    legend(figure)
+    caption = "Means over the seeds, with 95% intervals." + selection(len(shown), len(groups))
+    caption += " Some series are left out: the tables have them." * hidden
+    yield Plot("estimates", "Estimates along the swept axis", caption, figure)
+
+
+def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
+    """Return whether any series was left out."""
+    rows = sorted(rows, key=lambda row: row.place[key])
+    others = varying(rows, but=[key])
+    if len(split(rows, [*varying(rows, but=["basis"])])) == len(rows):
+        others = [other for other in others if other != "basis"]  # The basis follows from the rest.
+    lines = split(rows, others)
+    shown = spread(lines, len(PALETTE))
+    for k, line in enumerate(shown):
+        line = spread(line, 200)
+        style = marks(line[0].method) | ({"color": PALETTE[k]} if set(others) - {"method"} else {})
+        x, summaries = [row.place[key] for row in line], [row.summary for row in line]
+        half_widths = [(s.y0_ci_high - s.y0_ci_low) / 2 for s in summaries]
+        label = text(line[0].label(others or ["method"]))
+        ax.errorbar(x, [s.y0 for s in summaries], half_widths, ls="", elinewidth=1, label=label, **style)
+    drawn = [row for line in shown for row in line if math.isfinite(row.summary.reference)]
+    for line in split(drawn, [other for other in others if other.startswith("problem")]):
+        ax.plot(
+            *zip(*sorted({(row.place[key], row.summary.reference) for row in line}), strict=True), **TRUTH
+        )
+    low, high = rows[0].place[key], rows[-1].place[key]
+    if low > 0 and high >= 50 * low:
+        ax.set_xscale("log")
+    elif isinstance(high, int):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    return len(shown) < len(lines)
+
+
+def cost(rows: Sequence[Row]) -> Iterator[Plot]:
+    """The error of a run against its time."""
+    rows = [row for row in rows if row.squared_errors.any() and row.summary.runtime_s > 0]
+    if len(rows) < 2:
+        return
+    shown = spread(rows, MAX_POINTS)
+    relative = all(row.summary.reference or row.uniform for row in shown)
+    figure, (ax,) = panels(1, "Seconds a run", "Relative error" if relative else "Error", height=3.2)
+    keys = varying(shown, but=["method", "basis"])
+    for method, group in grouped(shown, lambda row: row.method).items():
+        x = [row.summary.runtime_s for row in group]
+        y = [math.sqrt(row.squared_errors.mean()) / (_size(row) if relative else 1) for row in group]
+        ax.loglog(
+            x, y, ls="", markersize=5, alpha=0.85, label=text(METHODS.get(method, method)), **marks(method)
+        )
+        if len(shown) <= 20:
+            for row, point in zip(group, zip(x, y, strict=True), strict=True):
+                label = text(row.label(keys), 24)
+                ax.annotate(label, point, xytext=(5, -2), textcoords="offset points", size=6, color="#555555")
+    ax.margins(0.1)
+    legend(figure)
+    caption = (
+        "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."
+    )
+    yield Plot("cost", "Error against run time", caption + selection(len(shown), len(rows)), figure)
+
+
+def _size(row: Row) -> float:
+    """What an error is relative to."""
+    if not row.uniform:
+        return abs(row.summary.reference)
+    exact = next((run.sections["exact"] for run in row.runs if "exact" in run.sections), np.ones(1))
+    return float(np.sqrt(np.mean(exact**2))) or 1.0

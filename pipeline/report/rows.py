@@ -1,0 +1,121 @@
+"""A sweep as the report sees it: a row for each configuration, which the swept axes tell apart."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..store.record import Record
+from ..store.summary import Summary, by_configuration, summarise
+
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
+
+METHODS = {"direct": "Direct", "picard": "Picard", "newton": "Newton"}
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The seeds of one configuration. `place` has its value on each axis that applies to it."""
+
+    runs: list[Record]
+    summary: Summary
+    place: dict[str, Any]
+
+    @property
+    def first(self) -> Record:
+        return self.runs[0]
+
+    @property
+    def method(self) -> str:
+        return self.first.method
+
+    @property
+    def uniform(self) -> bool:
+        """The result is the function u(0, .), and its mean y0 says little."""
+        return math.isfinite(self.summary.mse)
+
+    @property
+    def squared_errors(self) -> np.ndarray:
+        """One for each seed that has a result and a reference."""
+        errors = np.array([run.mse if self.uniform else run.error * run.error for run in self.runs])
+        return errors[np.isfinite(errors)]
+
+    def at(self, keys: Iterable[str]) -> tuple[Any, ...]:
+        return tuple(self.place.get(key) for key in keys)
+
+    def label(self, keys: Iterable[str]) -> str:
+        return ", ".join(_setting(key, self.place[key]) for key in keys if key in self.place)
+
+
+def make_rows(
+    records: Sequence[Record], axes: Sequence[str], cases: Mapping[str, Sequence[str]]
+) -> list[Row]:
+    case_of = {configuration: label for label, members in cases.items() for configuration in members}
+    of_problem = [key for key in axes if key.startswith("problem.")]
+    keys = dict.fromkeys(["problem", "problem.dim", *of_problem, "method", "basis", *axes])
+    rows = []
+    for runs in by_configuration(records):
+        place = {"case": case_of.get(runs[0].configuration)}
+        place |= {key: _hashable(runs[0].value(key)) for key in keys if key != "case"}
+        rows.append(Row(runs, summarise(runs), {k: v for k, v in place.items() if v is not None}))
+    return rows
+
+
+def all_keys(rows: Iterable[Row]) -> list[str]:
+    """The rows' axes: the case, then the equation's, then the method's."""
+    keys = dict.fromkeys(key for row in rows for key in row.place)
+    return sorted(keys, key=lambda key: (key != "case", not key.startswith("problem")))
+
+
+def varying(rows: Sequence[Row], but: Iterable[str] = ()) -> list[str]:
+    """The axes on which these rows differ."""
+    return [key for key in all_keys(rows) if key not in but and len(values(rows, key)) > 1]
+
+
+def values(rows: Iterable[Row], key: str) -> set[Any]:
+    return {row.place[key] for row in rows if key in row.place}
+
+
+def numeric_axes(rows: Sequence[Row], least: int) -> list[str]:
+    """The axes on which the rows take at least `least` values, all numbers. The longest is first."""
+    found = {key: values(rows, key) for key in all_keys(rows)}
+    keys = [
+        k for k, seen in found.items() if len(seen) >= least and all(type(v) in (int, float) for v in seen)
+    ]
+    return sorted(keys, key=lambda key: -len(found[key]))
+
+
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def split(rows: Iterable[Row], keys: Sequence[str]) -> list[list[Row]]:
+    """The rows in groups that agree on `keys`."""
+    return list(grouped(rows, lambda row: row.at(keys)).values())
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` of the items, evenly spaced, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(k)] for k in np.linspace(0, len(items) - 1, most)]
+
+
+def short(key: str) -> str:
+    return "d" if key == "problem.dim" else key.partition(".")[2] or key
+
+
+def _setting(key: str, value: Any) -> str:
+    if "." not in key:
+        return METHODS.get(value, value) if key == "method" else str(value)
+    return f"{short(key)} = {value:.10g}" if isinstance(value, float) else f"{short(key)} = {value}"
+
+
+def _hashable(value: Any) -> Any:
+    return str(value) if isinstance(value, list | dict) else value

@@ -1,0 +1,151 @@
+"""The report's tables, as text that the page and the LaTeX export both escape in their own way."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sparse_bsde.solver import catalogue
+
+from ..store.record import FAULTS, FINDINGS
+from .published import SOURCES, published_mse, published_y0
+from .rows import METHODS, Row, all_keys, grouped, split, varying
+
+
+class Cell(NamedTuple):
+    text: str = ""
+    margin: str = ""  # the half-width of the 95% interval
+    remark: str = ""
+    status: str = "ok"
+
+
+class Table(NamedTuple):
+    """The first column is text, and the rest are numbers. `groups` span the columns, left to right."""
+
+    columns: list[str]
+    lines: list[list[Cell]]
+    groups: Sequence[tuple[str, int]] = ()
+    notes: Sequence[str] = ()
+
+
+def comparison(rows: Sequence[Row]) -> Table:
+    """A line for each equation: the truth, a column for each method, and the published figures."""
+    shown = {"case", "problem", "problem.dim", *varying(rows, but=["method", "basis"])}
+    keys = [key for key in all_keys(rows) if key in shown]
+    alike = grouped(rows, lambda row: (row.at(keys), row.method)).values()
+    by_basis = any(len({row.first.basis for row in group}) > 1 for group in alike)
+
+    def column(row: Row) -> str:
+        return row.label(["method", "basis"] if by_basis else ["method"])
+
+    order = {method: k for k, method in enumerate(METHODS)}
+    ours = list(grouped(sorted(rows, key=lambda row: order.get(row.method, len(order))), column))
+    # Configurations that no axis tells apart go on further lines, so that none is hidden.
+    lines = []
+    for group in split(rows, keys):
+        found = grouped(group, column)
+        for k in range(max(map(len, found.values()))):
+            cells = [estimate(found[name][k]) if k < len(found.get(name, [])) else Cell() for name in ours]
+            lines.append((group[0].label(keys), group, cells))
+    theirs = [_published(group[0]) for _, group, _ in lines]
+    sources = [source for source in SOURCES if any(source in cells for cells in theirs)]
+    return Table(
+        columns=["Equation", "True value", *ours, *(SOURCES[source] for source in sources)],
+        lines=[
+            [Cell(label), _truth(group), *cells, *(printed.get(source, Cell()) for source in sources)]
+            for (label, group, cells), printed in zip(lines, theirs, strict=True)
+        ],
+        groups=[("", 2), ("This sweep", len(ours)), *([("Published", len(sources))] if sources else [])],
+        notes=_notes(rows, sources),
+    )
+
+
+def configurations(rows: Sequence[Row]) -> Table:
+    """A line for each configuration, with its error and its cost."""
+    keys = all_keys(rows)
+    columns = ["Configuration", "Runs", "Estimate", "Error", "Relative", "Run's own ±", "Seconds a run"]
+    lines = []
+    for row in rows:
+        s = row.summary
+        widths = [w for run in row.runs if math.isfinite(w := (run.y0_ci_high - run.y0_ci_low) / 2)]
+        error = math.nan if row.uniform else s.y0 - s.reference
+        lines.append(
+            [
+                Cell(row.label(keys)),
+                Cell(str(len(row.runs))),
+                estimate(row),
+                Cell(_format(error, "+.2g")),
+                Cell(_format(abs(error / s.reference) if s.reference else math.nan, ".1e")),
+                Cell(_format(sum(widths) / len(widths) if widths else math.nan, ".2g")),
+                Cell(_format(s.runtime_s, ".3g")),
+            ]
+        )
+    return Table(columns, lines)
+
+
+def estimate(row: Row) -> Cell:
+    s = row.summary
+    total = len(row.runs)
+    remarks = [
+        status.replace("_", " ") + (f" ({s.counts[status]} of {total})" if total > 1 else "")
+        for status in FINDINGS[1:] + FAULTS
+        if status in s.counts
+    ]
+    if row.uniform:
+        return Cell(f"MSE {s.mse:.3g}", "", ", ".join(remarks), s.status)
+    return Cell(*_with_margin(s.y0, (s.y0_ci_high - s.y0_ci_low) / 2), ", ".join(remarks), s.status)
+
+
+def _with_margin(value: float, margin: float) -> tuple[str, str]:
+    """The margin to two digits, and the value to the same place."""
+    if not (margin > 0 and math.isfinite(margin)):
+        return _format(value, ".6g"), ""
+    decimals = max(1 - math.floor(math.log10(margin)), 0)
+    if decimals > 7 or max(abs(value), margin) >= 1e7:
+        return _format(value, ".7g"), f"{margin:.2g}"
+    return f"{value:.{decimals}f}", f"{margin:.{decimals}f}"
+
+
+def _format(value: float, style: str) -> str:
+    return format(value, style) if math.isfinite(value) else ""
+
+
+def _truth(group: Sequence[Row]) -> Cell:
+    if any(row.uniform for row in group):
+        return Cell("u(0, x)")
+    known = [row.summary.reference for row in group if math.isfinite(row.summary.reference)]
+    if not known:
+        return Cell("unknown")
+    return Cell(f"{known[0]:.5g}*" if _reference_note(group[0]) else f"{known[0]:.7g}")
+
+
+def _published(row: Row) -> dict[str, Cell]:
+    cells = {
+        source: Cell(_format(y0, ".4f") or "no convergence", _format((high - low) / 2, ".3f"))
+        for source, (y0, low, high) in published_y0(row.first).items()
+    }
+    if mse := published_mse(row.first):
+        cells["picard"] = Cell(f"MSE {mse[-1]}")
+    return cells
+
+
+def _reference_note(row: Row) -> str:
+    return getattr(getattr(catalogue, row.first.problem, None), "REFERENCE_NOTE", "")
+
+
+def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
+    notes = [
+        "± is the half-width of a 95% interval: Student's over the seeds, or the run's own for one seed."
+    ]
+    if any(row.method != "newton" for row in rows):
+        notes.append("The intervals of Direct and Picard leave out the bias of the time step and the basis.")
+    if sources:
+        notes.append(
+            "Published figures are single runs from Chassagneux, Chen, Frikha and Zhou, with the paper's own "
+            "parameters. They were not computed here."
+        )
+    if "dbdp1" in sources:
+        notes.append("The DBDP figures were obtained with another driver that has the same solution.")
+    marked = {row.first.problem: note for row in rows if (note := _reference_note(row))}
+    for note, problems in grouped(marked, marked.__getitem__).items():
+        notes.append(f"* The true value for {' and '.join(problems)} is {note}.")
+    return notes
