@@ -53,21 +53,23 @@ class Capture:
         return value.item() if isinstance(value, np.number) else value
 
     def function(
-        self, function: types.FunctionType, skip: frozenset[str] = frozenset()
+        self, function: types.FunctionType, skip: list[str] | None
     ) -> types.FunctionType:
-        """Copy `function`. The names in `skip` get their values at run time, and stay out of the fingerprint."""
+        """Copy `function`. The names in `skip` get their values at run time. It is None for a helper."""
         code = function.__code__
         cells = tuple(types.CellType(0) for _ in code.co_freevars)
         copy = types.FunctionType(code, {"__name__": __name__}, function.__name__, None, cells)
         self._copies.append(copy)
-        self._helpers.setdefault(function, numba.njit(**OPTIONS)(copy) if not skip else None)
         for part in nested(code):
             constants = [c for c in part.co_consts if not isinstance(c, types.CodeType)]
             self.note(part.co_code, part.co_argcount, part.co_names, part.co_freevars, constants)
         attributes = sorted({name for part in nested(code) for name in part.co_names})
+        if skip is None:
+            copy.__defaults__ = self.value(function.__defaults__, attributes)
+            self._helpers[function] = numba.njit(**OPTIONS)(copy)
         for name, value in references(function).items():
             self.note(name)
-            value = 0 if name in skip else self.value(value, attributes)
+            value = 0 if skip and name in skip else self.value(value, attributes)
             if name in code.co_freevars:
                 cells[code.co_freevars.index(name)].cell_contents = value
             else:
@@ -96,7 +98,7 @@ class Capture:
             return module
         elif isinstance(value, types.FunctionType):
             if value not in self._helpers:
-                self.function(value).__defaults__ = self.value(value.__defaults__, attributes)
+                self.function(value, skip=None)
             self.note(list(self._helpers).index(value))
             return self._helpers[value]
         else:

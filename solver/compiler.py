@@ -90,7 +90,7 @@ def _entry(user: UserFunction, lift: bool, floats: bool) -> tuple[Any, np.ndarra
     text = ", ".join([f"({', '.join([first, *reads[: len(lifted)]])},)", *others])
     store = _STORE["filled" if user.fills else "number" if user.ranks == (0,) else user.rank]
 
-    copy = capture.function(function, skip=frozenset([*lifted, lifting.NAMES]))
+    copy = capture.function(function, skip=lifted)
     copy.__globals__[lifting.NAMES] = lifted
     capture.note(_ENTRY, text, store, lifted, sorted(OPTIONS["fastmath"]), np.__version__)
     key = capture.finish()
