@@ -52,9 +52,7 @@ class Capture:
             return value if value.ndim else value.item()
         return value.item() if isinstance(value, np.number) else value
 
-    def function(
-        self, function: types.FunctionType, skip: list[str] | None
-    ) -> types.FunctionType:
+    def function(self, function: types.FunctionType, skip: list[str] | None) -> types.FunctionType:
         """Copy `function`. The names in `skip` get their values at run time. It is None for a helper."""
         code = function.__code__
         cells = tuple(types.CellType(0) for _ in code.co_freevars)

@@ -72,6 +72,14 @@ class UserFunction:
             )
         return value.astype(np.float64)
 
+    def finite(self, point: Point) -> np.ndarray:
+        value = self(point)
+        if not np.isfinite(value).all():
+            with np.printoptions(precision=4, threshold=4, edgeitems=2):
+                at = ", ".join(f"{name}={np.asarray(getattr(point, name))}" for name in self.arguments)
+            raise self.error(f"returned {'NaN' if np.isnan(value).any() else 'infinity'} at {at}.")
+        return value
+
 
 def try_functions(problem: "Problem") -> dict[str, UserFunction]:
     """Call every function at the start and near it. Return them by name."""
@@ -132,13 +140,8 @@ def _try(user: UserFunction, points: list[Point]) -> UserFunction:
                 f"must take these {count} arguments, but takes {inspect.signature(user.function)}."
             )
         user = replace(user, fills=True)
-    for point in points:
-        value = user(point)
-        if not np.isfinite(value).all():
-            with np.printoptions(precision=4, threshold=4, edgeitems=2):
-                at = ", ".join(f"{name}={np.asarray(getattr(point, name))}" for name in user.arguments)
-            raise user.error(f"returned {'NaN' if np.isnan(value).any() else 'infinity'} at {at}.")
-    return replace(user, rank=value.ndim, points=tuple(points))
+    values = [user.finite(point) for point in points]
+    return replace(user, rank=values[-1].ndim, points=tuple(points))
 
 
 def _takes(function: Callable[..., Any], count: int) -> bool:

@@ -1,0 +1,24 @@
+"""Time runs on a clock c in [0, 1], with t = T sin(pi c / 2).
+
+Steps of equal c shrink towards the horizon, where u is roughest, and sqrt(T - t) is smooth in c.
+"""
+
+import numpy as np
+
+
+def grid(steps: int) -> np.ndarray:
+    return np.linspace(0.0, 1.0, steps + 1)
+
+
+def to_time(clock: np.ndarray, horizon: float) -> np.ndarray:
+    return horizon * np.sin(np.pi / 2 * clock)
+
+
+def to_clock(t: float, horizon: float) -> np.ndarray:
+    return np.arcsin(np.array([t / horizon])) * 2 / np.pi
+
+
+def splines(clock: np.ndarray, count: int) -> np.ndarray:
+    """Return clocks x `count` uniform cubic B-splines."""
+    distance = np.abs(clock[:, None] * (count - 3) + 1 - np.arange(count))
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6

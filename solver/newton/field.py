@@ -1,0 +1,153 @@
+"""The fitted u and z of a Newton solution, and the region where they mean something."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..calls import Function, Model
+from ..problem import Problem
+from ..validate import InputError
+from .basis import as_array
+from .clock import grid, to_clock, to_time
+from .dynamics import Dynamics
+from .engine import Engine, compiled
+from .features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
+from .lanes import to_lanes, to_rows
+from .sample import Sample
+from .surrogate import Surrogate, values_at
+
+MARGIN = 0.12  # of the paths' range, on each side
+MAX_AXES_DIM = 300
+
+
+@dataclass(eq=False)
+class NewtonField:
+    """The region is the paths' range in each coordinate, principal axis and feature of the fit, date by date."""
+
+    kind: ClassVar[str] = "newton"
+    surrogate: Surrogate
+    dynamics: Dynamics
+    functions: dict[int, Function]
+    problem: Problem | None  # it keeps the compiled functions alive
+    period_start: np.ndarray  # of the cell that points are moved into; empty unless periodic
+    axes: np.ndarray
+    ranges: np.ndarray  # date x (low, high) x measure
+    signature: np.ndarray  # u and z at a point, to recognise the problem on loading: x, u, z
+
+    @property
+    def horizon(self) -> float:
+        return self.dynamics.horizon
+
+    @classmethod
+    def of(cls, engine: Engine, surrogate: Surrogate, sample: Sample) -> "NewtonField":
+        problem, d, dates = engine.problem, engine.dim, len(sample.times)
+        ends = sample.points(-1, 4096)
+        axes = np.zeros((d, 0))
+        if 1 < d <= MAX_AXES_DIM and not (engine.dynamics.diagonal and not engine.dynamics.general):
+            spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
+            axes = np.linalg.eigh(np.cov((ends / spread).T))[1] / spread[:, None]
+        start = problem.forward.x0 - 0.5 if problem.periodic else np.empty(0)
+        field = cls(
+            surrogate, engine.dynamics, engine.functions, problem, start, axes, np.empty(0), np.empty(0)
+        )
+        times = to_time(grid(dates), problem.horizon)
+        measures = (field._measures(t, sample.points(date, 4096)) for date, t in enumerate(times))
+        field.ranges = np.array([(m.min(axis=0), m.max(axis=0)) for m in measures])
+        x = engine.dynamics.to_space(ends[:1])
+        field.signature = np.hstack([x, field._values(problem.horizon, x)])[0]
+        return field
+
+    def u(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self._values(t, x)[:, 0]
+
+    def z(self, t: float, x: np.ndarray) -> np.ndarray:
+        if self.dynamics.general and self.problem is None:
+            raise InputError(
+                "z needs the diffusion's vol, and a file holds no code. Use Solution.load(path, problem)."
+            )
+        return self._values(t, x)[:, 1:]
+
+    def iterates_at(self, x: np.ndarray) -> np.ndarray:
+        return self.u(0.0, x)[None]  # only the last round is kept
+
+    def covers(self, t: float, x: np.ndarray) -> np.ndarray:
+        position = to_clock(t, self.horizon)[0] * (len(self.ranges) - 1)
+        date = min(int(position), len(self.ranges) - 2)
+        low, high = self.ranges[date] + (position - date) * (self.ranges[date + 1] - self.ranges[date])
+        margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
+        measures = self._measures(t, self._states(x))
+        return np.all((measures >= low - margin) & (measures <= high + margin), axis=1)
+
+    def _states(self, x: np.ndarray) -> np.ndarray:
+        if self.period_start.size:
+            x = self.period_start + (x - self.period_start) % 1.0 if self.dynamics.geometric is False else x
+        with np.errstate(all="ignore"):
+            return self.dynamics.to_state(x)
+
+    def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
+        derived = [f for f in self.surrogate.features if f.kind != COORDINATE]
+        if not derived or not len(q):
+            return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
+        values = evaluate_features(
+            self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q)
+        )
+        return np.hstack([q, q @ self.axes, to_rows(values)[: len(q)]])
+
+    def _values(self, t: float, x: np.ndarray) -> np.ndarray:
+        if not len(x):
+            return np.empty((0, 1 + x.shape[1]))
+        # Without its problem, a diffusion stands in as Brownian motion, which leaves u as it is.
+        dynamics = self.dynamics._replace(general=self.dynamics.general and self.problem is not None)
+        fit = self.surrogate.on(to_clock(t, self.horizon), dynamics, self.functions)
+        return to_rows(values_at(dynamics, fit, to_lanes(self._states(x))))[: len(x)]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        surrogate, dynamics = self.surrogate, self.dynamics
+        features = Features.of(surrogate.features, dynamics.mu.size, self.functions)
+        return {
+            **{name: np.asarray(getattr(dynamics, name)) for name in Dynamics._fields[1:]},
+            **{name: getattr(features, name) for name in ("kind", "index", "parameter", "vectors")},
+            **{name: getattr(self, name) for name in ("period_start", "axes", "ranges", "signature")},
+            "terms": as_array(surrogate.terms),
+            "coefficient": surrogate.coefficient,
+            "feature_centre": surrogate.centre,
+            "feature_scale": surrogate.scale,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], problem: Problem | None) -> "NewtonField":
+        vectors = iter(arrays["vectors"])
+        features = [
+            Feature(int(kind), int(index), float(parameter), *(() if kind == COORDINATE else next(vectors)))
+            for kind, index, parameter in zip(
+                arrays["kind"], arrays["index"], arrays["parameter"], strict=True
+            )
+        ]
+        terms = [tuple((f, degree) for f, degree in term if degree) for term in arrays["terms"].tolist()]
+        surrogate = Surrogate(
+            features, terms, arrays["coefficient"], arrays["feature_centre"], arrays["feature_scale"]
+        )
+        if problem is None:
+            stored = [
+                arrays[name] if arrays[name].ndim else arrays[name].item() for name in Dynamics._fields[1:]
+            ]
+            dynamics, functions = Dynamics(Model(*[Function()] * 6, False), *stored), {}  # type: ignore[arg-type, call-arg]
+        else:
+            dynamics, functions = compiled(problem)
+        if any(f.kind == FUNCTION and f.index not in functions for f in features):
+            raise InputError(
+                "This fit is built on the problem's terminal function or features, and a file holds no code. "
+                "Use Solution.load(path, problem), with the problem that was solved."
+            )
+        rest = (arrays[name] for name in ("period_start", "axes", "ranges", "signature"))
+        field = cls(surrogate, dynamics, functions, problem, *rest)
+        x, expected = np.split(field.signature, [dynamics.mu.size])
+        if problem is not None and not (
+            problem.horizon == arrays["horizon"]
+            and np.allclose(field._values(field.horizon, x[None])[0], expected)
+        ):
+            raise InputError(
+                "The problem given is not the one that was solved: its horizon or its functions differ."
+            )
+        return field

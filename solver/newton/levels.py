@@ -1,0 +1,91 @@
+"""E[R], from fresh paths on three coupled time grids. Only sums are kept, so memory does not grow with paths."""
+
+import numpy as np
+
+from .engine import Engine
+from .lanes import LANES
+from .surrogate import Surrogate
+from .walk import couple
+
+Z95 = 1.96
+
+
+class Levels:
+    """Each path gives R - v(0, X_0) with N, N/2 and N/4 steps. Weights on those three make every statistic."""
+
+    def __init__(self, engine: Engine, surrogate: Surrogate, steps: int) -> None:
+        self.engine, self.steps, self.paths = engine, steps, 0
+        self.fits = [engine.fit(surrogate, steps >> level) for level in range(3)]
+        self.path_cost = 1.75 * steps * engine.step_cost(self.fits[0])
+        self._sum, self._products = np.zeros(3), np.zeros((3, 3))
+        self._low, self._high = np.inf, -np.inf
+        if engine.dynamics.general:
+            # Order 1: extrapolate, and take half the change from the extrapolation one level coarser.
+            self._value, self._biases = np.array([2.0, -1, 0]), np.array([[2.0, -3, 1]]) / 2
+        else:
+            # Order 2: extrapolate, and allow for what would be left if the order were only 1, as at a kink.
+            # The coarser difference guards against the finer one vanishing by chance.
+            self._value, self._biases = np.array([4.0, -1, 0]) / 3, np.array([[4.0, -4, 0], [0, 1, -1]]) / 6
+
+    def add(self, paths: int) -> None:
+        def task(item: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, float, float]:
+            part, rng = item
+            out = np.empty((3, part.stop - part.start, LANES))
+            walkers = tuple(self.engine.walker(fit) for fit in self.fits)
+            couple(walkers, rng, self.engine.starts(out.shape[1], rng), out)
+            rows = out.reshape(3, -1)
+            values = self._value @ rows
+            return rows.sum(axis=1), rows @ rows.T, values.min(), values.max()
+
+        blocks = -(-paths // LANES)
+        for total, products, low, high in self.engine.map(task, self.engine.tasks(blocks)):
+            self._sum += total
+            self._products += products
+            self._low, self._high = min(self._low, low), max(self._high, high)
+        self.paths += blocks * LANES
+        self.engine.work += blocks * LANES * self.path_cost
+
+    def _mean(self, weights: np.ndarray) -> float:
+        return float(weights @ self._sum / self.paths)
+
+    def _variance(self, weights: np.ndarray) -> float:
+        return float(np.abs(weights @ self._products @ weights / self.paths - np.square(self._mean(weights))))
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self._products).all())
+
+    @property
+    def mean(self) -> float:
+        return self._mean(self._value)
+
+    @property
+    def loss(self) -> float:
+        return float(self._products[0, 0] / self.paths)
+
+    @property
+    def variance(self) -> float:
+        return self._variance(self._value)
+
+    @property
+    def sampling(self) -> float:
+        """The 95% half-width, plus the weight of three paths as extreme as any seen, for heavy tails."""
+        extreme = max(self._high - self.mean, self.mean - self._low)
+        return Z95 * (self.variance / self.paths) ** 0.5 + 3 * extreme / self.paths
+
+    @property
+    def time_step(self) -> float:
+        return max(abs(self._mean(weights)) for weights in self._biases)
+
+    @property
+    def sure_time_step(self) -> float:
+        """The part of `time_step` that more paths would not remove."""
+        return max(abs(self._mean(w)) - 2 * (self._variance(w) / self.paths) ** 0.5 for w in self._biases)
+
+    @property
+    def finer_is_cheaper(self) -> bool:
+        """Whether twice the steps would cut the variance by more than they cost."""
+        fine, middle = self._variance(np.array([1.0, 0, 0])), self._variance(np.array([0.0, 1, 0]))
+        stepping = max(middle - fine, 0.0) / 3  # the part of `fine` that goes as h^2
+        noise = max(self.variance, *(self._variance(weights) for weights in self._biases))
+        return fine - stepping + (noise - fine + stepping) / 4 < 0.45 * noise
