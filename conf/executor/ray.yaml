@@ -1,0 +1,3 @@
+# Always on Ray.
+defaults: [auto, _self_]
+name: ray

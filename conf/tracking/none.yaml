@@ -1,0 +1,2 @@
+# Files only. `sparse-bsde sync` can log them later.
+name: none

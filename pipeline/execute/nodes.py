@@ -1,0 +1,76 @@
+"""The `ray start` command for a head or a worker: no outside contact, and token authentication on."""
+
+import os
+import secrets
+import socket
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sparse_bsde.solver import InputError
+
+from ..environment import is_loopback, node_variables, ray_variables
+
+CONNECT_TIMEOUT_S = 5.0
+_START = (sys.executable, "-P", "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats")
+
+
+class Launch(NamedTuple):
+    command: list[str]
+    environment: dict[str, str]
+
+
+def head(host: str, port: int, extra: Sequence[str]) -> Launch:
+    try:
+        ip = socket.gethostbyname(host)
+    except OSError:
+        raise InputError(f"--host {host} has no address. Give this machine's name or IP address.") from None
+    if ip == "0.0.0.0":
+        raise InputError("--host must be the address at which the workers reach this machine, not 0.0.0.0.")
+    options = ["--head", f"--node-ip-address={ip}", f"--port={port}", "--include-dashboard=false"]
+    return _launch([*options, *extra], ip, token_variables(create=True))
+
+
+def worker(host: str, port: int, extra: Sequence[str]) -> Launch:
+    own_ip, head_ip = reach(host, port)
+    options = [f"--address={head_ip}:{port}", f"--node-ip-address={own_ip}"]
+    return _launch([*options, *extra], head_ip, token_variables())
+
+
+def reach(host: str, port: int) -> tuple[str, str]:
+    """Return our IP address and the head's. Ray itself would retry a wrong address for many minutes."""
+    try:
+        with socket.create_connection(
+            ("127.0.0.1" if host == "localhost" else host, port), CONNECT_TIMEOUT_S
+        ) as s:
+            return s.getsockname()[0], s.getpeername()[0]
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"No Ray head answers at {host}:{port} ({getattr(error, 'strerror', None) or error}). "
+            "Check the address, or start one with `sparse-bsde head`."
+        ) from None
+
+
+def token_variables(create: bool = False) -> dict[str, str]:
+    """Pin the token's file, which Ray would otherwise look for in the node's private home."""
+    if os.environ.get("RAY_AUTH_MODE", "").lower() == "disabled":
+        return {}
+    if os.environ.get("RAY_AUTH_TOKEN"):
+        return {"RAY_AUTH_MODE": "token"}
+    path = Path(os.environ.get("RAY_AUTH_TOKEN_PATH") or "~/.ray/auth_token").expanduser().absolute()
+    if create and not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(secrets.token_hex(32))
+    if not path.is_file():
+        raise InputError(
+            f"There is no Ray token at {path}. Copy the head's there, or set RAY_AUTH_TOKEN_PATH. "
+            "For a cluster without authentication, set RAY_AUTH_MODE=disabled."
+        )
+    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(path)}
+
+
+def _launch(options: list[str], head_ip: str, token: dict[str, str]) -> Launch:
+    environment = {**os.environ, **ray_variables(is_loopback(head_ip)), **node_variables(), **token}
+    return Launch([*_START, *options], environment)

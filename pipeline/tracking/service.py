@@ -1,0 +1,140 @@
+"""The process that uploads. MLflow may be slow, down or hung, and the sweep must feel none of it.
+
+Its input is a line of settings, the id of each new record, then END. Input that stops without END means
+that the driver was stopped, so it stops too. Its output is a line of JSON for each thing worth knowing.
+"""
+
+import contextlib
+import itertools
+import json
+import os
+import queue
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..credentials import redact, remember_secrets
+from ..store.folder import Folder
+from .client import open_client
+from .location import artifact_folder, is_server
+
+if TYPE_CHECKING:
+    from .upload import Uploader
+
+END = "end"
+BATCH = 50
+SUMMARISE_EVERY_S = 60.0
+LONGEST_PAUSE_S = 30.0
+LAST_ATTEMPTS = 2
+
+
+class Service:
+    def __init__(self, folder: Path, uri: str | None) -> None:
+        remember_secrets(uri or "")
+        self._folder, self._uri = Folder(folder), uri
+        self._inbox: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._pending = dict.fromkeys(self._folder.run_ids())
+        self._closed, self._abandoned = threading.Event(), False
+        self._uploaded = 0
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def run(self) -> None:
+        pause, last_attempts, warned = 1.0, 0, False
+        while not self._abandoned:
+            closed = self._closed.is_set()
+            before = self._uploaded
+            try:
+                self._work()
+                return
+            except Exception as error:
+                progressed = self._uploaded > before
+                last_attempts = 0 if progressed else last_attempts + closed
+                if last_attempts == LAST_ATTEMPTS:
+                    _tell(failure=_cause(error))
+                    return
+                if not warned and not self._closed.is_set():
+                    _tell(
+                        warning=f"MLflow is not taking runs ({_cause(error)}). The sweep goes on without it."
+                    )
+                warned = True
+                pause = 1.0 if progressed else min(2 * pause, LONGEST_PAUSE_S)
+                self._closed.wait(pause)
+
+    def _work(self) -> None:
+        uploader = self._connect()  # afresh after each failure, which also notices a deleted experiment
+        summarised = time.monotonic()
+        while not self._abandoned:
+            closed = self._closed.is_set()
+            if self._receive():
+                self._upload_some(uploader)
+            elif closed:
+                break
+            else:
+                self._closed.wait(0.2)
+            if time.monotonic() - summarised > SUMMARISE_EVERY_S:
+                uploader.summarise()
+                summarised = time.monotonic()
+        uploader.summarise()
+        if not self._abandoned:
+            uploader.upload_report()
+            _tell(finished=True)
+
+    def _connect(self) -> "Uploader":
+        output_dir = self._folder.path.parent
+        client = open_client(self._uri, output_dir)
+        from .upload import Uploader
+
+        artifacts = (
+            None if is_server(self._uri) else (artifact_folder(output_dir) / self._folder.path.name).as_uri()
+        )
+        return Uploader(client, self._folder, artifacts, lambda text: _tell(warning=text))
+
+    def _upload_some(self, uploader: "Uploader") -> None:
+        records = []
+        for run_id in list(itertools.islice(self._pending, BATCH)):
+            del self._pending[run_id]
+            if record := self._folder.read(run_id):
+                records.append(record)
+                self._pending[run_id] = None  # at the back, so that one that MLflow refuses blocks no other
+        with contextlib.closing(uploader.upload(records)) as uploads:
+            for record in uploads:
+                del self._pending[record.id]
+                self._uploaded += 1
+                if self._abandoned:
+                    break
+        _tell(pending=self._receive())
+
+    def _receive(self) -> int:
+        while not self._inbox.empty():
+            self._pending[self._inbox.get()] = None
+        return len(self._pending)
+
+    def _listen(self) -> None:
+        for line in sys.stdin:
+            if line.strip() == END:
+                self._closed.set()
+            else:
+                self._inbox.put(line.strip())
+        self._abandoned = True
+        self._closed.set()
+        time.sleep(2)  # time enough to close the runs that are open, unless MLflow hangs
+        os._exit(1)
+
+
+def _cause(error: BaseException) -> str:
+    while error.__cause__ or error.__context__:
+        error = error.__cause__ or error.__context__ or error
+    return redact(" ".join(str(error).split()) or type(error).__name__)[:300]
+
+
+def _tell(**news: Any) -> None:
+    with contextlib.suppress(OSError):
+        print(json.dumps(news), flush=True)
+
+
+if __name__ == "__main__":
+    settings = json.loads(sys.stdin.readline() or sys.exit(1))
+    Service(Path(settings["folder"]), settings["uri"]).run()
+    os._exit(0)  # the listener holds stdin, which an orderly exit would wait for
