@@ -43,7 +43,7 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
             ax.axhspan(k - 0.5, k + 0.5, color="#000000", alpha=0.04, linewidth=0)
     if known:
         ax.axvline(0, **TRUTH)
-    stretched = relative and max(reach) > max(20 * float(np.median(reach)), 1)
+    stretched = relative and bool(max(reach) > max(20 * float(np.median(reach)), 1))
     if stretched:
         ax.set_xscale("symlog", linthresh=0.1)
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
