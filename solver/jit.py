@@ -23,7 +23,14 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Use as `@kernel` or `@kernel(inline="always")`. Import other kernels by name, above the first use."""
     if function is None:
         return functools.partial(kernel, **options)
-    return cached(numba.njit(**OPTIONS | options)(function), _stamp(function.__module__))
+    return cached(
+        numba.njit(no_cfunc_wrapper=True, **OPTIONS | options)(function), _stamp(function.__module__)
+    )
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing and that only kernels call, so it needs no wrapper, counts or cache."""
+    return numba.njit(**OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 def cached(dispatcher: Any, folder: str) -> Any:
@@ -43,6 +50,8 @@ def _stamp(name: str) -> str:
     for key, value in sorted(vars(module).items()):
         if isinstance(value, numba.core.dispatcher.Dispatcher) and value.py_func.__module__ != name:
             digest.update(_stamp(value.py_func.__module__).encode())
+        elif isinstance(value, numba.core.extending._Intrinsic) and value._defn.__module__ != name:
+            digest.update(_stamp(value._defn.__module__).encode())
         elif isinstance(value, int | float):
             digest.update(f"{key}={value}".encode())
     return f"{name.rpartition('.')[2]}-{digest.hexdigest()[:16]}"

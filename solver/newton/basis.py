@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .lanes import LANES, lean
+from ..jit import inner, kernel
+from .lanes import LANES
 
 Term = tuple[tuple[int, int], ...]  # (feature, degree) pairs in order; () is the constant
 FACTORS = 3
@@ -45,7 +46,7 @@ def as_array(terms: Sequence[Term]) -> np.ndarray:
     return np.array(flat, dtype=np.int64).reshape(-1, FACTORS, 2)
 
 
-@lean
+@inner
 def tabulate(start: np.ndarray, s: np.ndarray, table: np.ndarray, derivatives: bool) -> None:
     p, p1, p2 = table[0], table[1], table[2]
     for f in range(len(s)):
@@ -77,19 +78,19 @@ def tabulate(start: np.ndarray, s: np.ndarray, table: np.ndarray, derivatives: b
                     _add_product(p2[k], 4.0, v1, p1[k - 1])
 
 
-@lean
+@inner
 def _recur(new: np.ndarray, older: np.ndarray, old: np.ndarray, v: np.ndarray) -> None:
     for b in range(LANES):
         new[b] = 2 * v[b] * old[b] - older[b]
 
 
-@lean
+@inner
 def _add_product(target: np.ndarray, weight: float, left: np.ndarray, right: np.ndarray) -> None:
     for b in range(LANES):
         target[b] += weight * left[b] * right[b]
 
 
-@lean
+@kernel(_nrt=False)
 def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     """Fill out[term, path] from the standardised features blocks[block, feature, lane]."""
     p, rows = table[0], layout.rows
@@ -106,7 +107,7 @@ def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarra
                 target[b] = first[b] * second[b] * third[b]
 
 
-@lean
+@kernel(_nrt=False)
 def correlate(
     layout: Layout, blocks: np.ndarray, residual: np.ndarray, table: np.ndarray, out: np.ndarray
 ) -> None:

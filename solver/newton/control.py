@@ -86,7 +86,7 @@ class Controller:
         self.rounds: list[tuple[int, float, np.ndarray, float]] = []
         self.learner = Learner(engine, self._note_round)
         self.stalled = False  # the last stage of the fit brought little
-        self._learn(FIRST_STEPS, 0.0)
+        self._learn(FIRST_STEPS)
 
     @property
     def y0(self) -> float:
@@ -150,7 +150,7 @@ class Controller:
         if can_refine and (sure_time > 0.3 * aim or (levels.finer_is_cheaper and wanted > 8 * levels.paths)):
             self._sample(2 * levels.steps)
         elif can_learn and (sure_fit > 0.3 * aim or worthwhile):
-            self._learn(levels.steps, 0.0)
+            self._learn(levels.steps)
         elif not np.isfinite(aim) or (
             aim > tolerance and sum(errors.values()) < 1.5 * errors["fit"] - probe.noise
         ):
@@ -160,7 +160,7 @@ class Controller:
         elif probe.noise > 0.2 * aim and probe.batches * probe.batch_cost < 0.3 * left:
             probe.add(probe.batches)
         elif can_learn and errors["fit"] > 0.6 * aim:
-            self._learn(levels.steps, 0.0)
+            self._learn(levels.steps)
         elif can_refine and sure_time > 0.15 * aim and errors["sampling"] < errors["time_step"]:
             self._sample(2 * levels.steps)
         elif errors["sampling"] < 0.1 * sum(errors.values()):
@@ -181,15 +181,12 @@ class Controller:
             self._sample(2 * self.levels.steps)
         return True
 
-    def _learn(self, steps: int, enough: float) -> None:
-        before = self.learner.sample.loss
-        self.learner.next_stage(steps, lambda cost: 3 * cost < self._left(), enough)
-        self.stalled = self.learner.stage > 0 and self.learner.sample.loss > 0.7 * before
+    def _learn(self, steps: int) -> None:
+        gain = self.learner.next_stage(steps, lambda cost: 3 * cost < self._left())
+        self.stalled = self.learner.stage > 0 and gain < 1.3
         self._restart(4096)
         self._sample(steps)
-        self.probe = Probe(
-            self.engine, self.learner.surrogate, 2 * self.learner.size(self.learner.stage, steps).steps
-        )
+        self.probe = Probe(self.engine, self.learner.surrogate, 2 * self.learner.steps)
         self.probe.add(1)
 
     def _restart(self, points: int) -> None:

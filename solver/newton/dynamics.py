@@ -10,8 +10,8 @@ import numpy as np
 
 from ..calls import Model, drift, vol
 from ..forward import Diffusion, Forward, GeometricBrownian
-from ..jit import kernel
-from .lanes import LANES, copy, exp, fill, gather, lean
+from ..jit import inner, kernel
+from .lanes import LANES, copy, exp, fill, gather
 
 
 class Dynamics(NamedTuple):
@@ -75,7 +75,7 @@ class Local(NamedTuple):
         return cls(x, mu, scales, variance, scratch, np.zeros(d), np.zeros(size))
 
 
-@lean
+@inner
 def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
     if dynamics.geometric:
         for i in range(len(q)):
@@ -85,7 +85,7 @@ def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
         copy(q, x)
 
 
-@lean
+@inner
 def coefficients(dynamics: Dynamics, t: float, q: np.ndarray, local: Local) -> None:
     """Fill `local` for the states q."""
     x, mu, v, variance, _, point, out = local
@@ -112,7 +112,7 @@ def coefficients(dynamics: Dynamics, t: float, q: np.ndarray, local: Local) -> N
                 variance[i, b] += v[j, b] ** 2
 
 
-@lean
+@inner
 def _triangular(root: np.ndarray, transposed: bool, rows: np.ndarray) -> None:
     """Multiply `rows` by root or its transpose, in place: each row is written after its last use."""
     d = len(root)
@@ -127,7 +127,7 @@ def _triangular(root: np.ndarray, transposed: bool, rows: np.ndarray) -> None:
                 target[b] += weight * source[b]
 
 
-@lean
+@inner
 def apply(dynamics: Dynamics, local: Local, transposed: bool, rows: np.ndarray) -> None:
     """Multiply `rows` by sigma or its transpose, in place."""
     d, v, scratch = len(rows), local.vol, local.scratch

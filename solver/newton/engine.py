@@ -69,13 +69,13 @@ class Engine:
     def fit(self, surrogate: Surrogate, steps: int) -> Fit:
         return surrogate.on(grid(steps), self.dynamics, self.functions)
 
-    def walker(self, fit: Fit) -> Walker:
-        return Walker.of(self.dynamics, self.structure, fit)
+    def walker(self, fit: Fit, rng: np.random.Generator) -> Walker:
+        return Walker.of(self.dynamics, self.structure, fit, rng)
 
     def step_cost(self, fit: Fit) -> float:
         """The work of one step of one path, from a count of its operations."""
         d, model, structure = self.dim, self.dynamics.model, self.structure
-        call = 20 + 0.7 * d
+        call = 20 + 0.4 * d
         differences = {SUBSPACE: len(structure.directions), RADIAL: 1, FULL: d}[structure.mode]
         calls = 2 + (min(differences, 1) if model.driver_dz.address else differences)
         product = 0.3 * d if self.dynamics.diagonal else 0.15 * d * d

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calls import Function, call
+from ..jit import inner, kernel
 from .dynamics import Dynamics, Local, entry, locate
-from .lanes import LANES, exp, gather, lean
+from .lanes import LANES, exp, gather
 
 # These numbers are stored in saved solutions.
 COORDINATE = 0  # q[index]
@@ -75,7 +76,7 @@ class Jet(NamedTuple):
     bend: np.ndarray
 
 
-@lean
+@inner
 def expand(
     dynamics: Dynamics,
     local: Local,
@@ -123,7 +124,7 @@ def expand(
             value[b], bend[b] = -math.log(bend[b]), -1.0
 
 
-@lean
+@inner
 def _soft_max(
     beta: float,
     q: np.ndarray,
@@ -151,7 +152,7 @@ def _soft_max(
         total[b] = -beta  # this row is the jet's bend
 
 
-@lean
+@inner
 def _normalise(factor: np.ndarray, second: np.ndarray, gradient: np.ndarray) -> None:
     for b in range(LANES):
         second[b] *= factor[b]
@@ -160,7 +161,7 @@ def _normalise(factor: np.ndarray, second: np.ndarray, gradient: np.ndarray) -> 
             gradient[i, b] *= factor[b]
 
 
-@lean
+@inner
 def expand_function(
     dynamics: Dynamics,
     local: Local,
@@ -198,7 +199,7 @@ def expand_function(
         jet.second[f, b] = features.parameter[f] * h * curvature / (2 * step * step)
 
 
-@lean
+@inner
 def loading(dynamics: Dynamics, local: Local, i: int, load: np.ndarray) -> None:
     """sigma^T gradient for coordinate i: row i of sigma, or its one entry if sigma is diagonal."""
     for j in range(len(load)):
@@ -206,7 +207,7 @@ def loading(dynamics: Dynamics, local: Local, i: int, load: np.ndarray) -> None:
             load[j, b] = entry(dynamics, local, i, i if len(load) == 1 else j, b)
 
 
-@lean
+@kernel(_nrt=False)
 def values(
     dynamics: Dynamics,
     local: Local,

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inner, kernel
 
 LANES = 64
-
-# For kernels that allocate nothing. Without reference counts they compile and run faster.
-lean = kernel(_nrt=False)
 
 
 @kernel(inline="always")
@@ -23,14 +20,14 @@ def exp(x: float) -> float:
     return p * np.int64((np.int64(k) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
 
 
-@lean
+@inner
 def fill(rows: np.ndarray, value: float) -> None:
     for i in range(len(rows)):
         for b in range(LANES):
             rows[i, b] = value
 
 
-@lean
+@inner
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(source)):
         for b in range(LANES):

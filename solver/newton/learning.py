@@ -52,66 +52,68 @@ class Learner:
         engine.structure = driver_structure(engine, plain)
         self.features = candidates(engine, plain)
         self.sample = plain
-        self.stage = -1
+        self.stage, self.steps = -1, 0
 
-    def size(self, stage: int, steps: int) -> Size:
+    def _next(self, steps: int) -> tuple[int, Size | None]:
+        """The noise of long steps hides fine terms, so much finer steps come before more paths."""
+        stage = self.stage + (self.stage < 0 or steps < 4 * self.steps)
+        if stage == len(STAGES):
+            return stage, None
         size = STAGES[stage]
         most = int(SAMPLE_BYTES / (8 * (size.dates + 1) * (self.engine.dim + 20)))
-        return size._replace(
-            paths=max(min(size.paths, most) // LANES, 8) * LANES, steps=max(size.steps, steps)
-        )
+        paths = max(min(size.paths, most) // LANES, 8) * LANES
+        return stage, size._replace(paths=paths, steps=max(size.steps, steps))
 
     def next_cost(self, steps: int) -> float:
         """The work that the next stage is likely to take, or infinity if there is none."""
-        if self.stage + 1 == len(STAGES):
+        size = self._next(steps)[1]
+        if size is None:
             return np.inf
-        size = self.size(self.stage + 1, steps)
         step = self.engine.step_cost(self.engine.fit(self.surrogate, 1)) + 2e-9 * size.terms
-        return 3 * (size.paths * (size.steps * step + 3e-9 * size.terms**2 + 5e-7 * self.engine.dim + 3e-5))
+        return 3 * size.paths * (size.steps * step + 1e-9 * size.terms**2 + 5e-7 * self.engine.dim + 2e-5)
 
-    def next_stage(self, steps: int, affordable: Callable[[float], bool], enough: float) -> None:
-        """Run rounds at the next size, until the loss stalls or falls below `enough`."""
-        self.stage += 1
-        size = self.size(self.stage, steps)
-        self.sample = self._draw(self.surrogate, size)
-        if not np.isfinite(self.sample.loss):
-            if self.stage == 0:
-                dense = draw_sample(self.engine, self.surrogate, size.paths, size.dates, size.dates)
+    def next_stage(self, steps: int, affordable: Callable[[float], bool]) -> float:
+        """Run rounds at the next size until the loss stalls. Return the factor by which it fell."""
+        self.stage, size = self._next(steps)
+        assert size is not None
+        self.steps, self.sample = size.steps, self._draw(self.surrogate, size)
+        first = self.sample.loss
+        if not np.isfinite(first):
+            if len(self.surrogate.terms) == 1:
+                dense = draw_sample(self.engine, self.surrogate, size.paths, size.steps, size.steps)
                 blame_driver(self.engine, dense, float(self.surrogate.coefficient[0, 0]))
             raise Diverged("The linearised equation overflows on its paths.")
         for count in range(MAX_ROUNDS):
-            before, work = self.sample.loss, self.engine.work
+            before, work = self.sample, self.engine.work
             if not self._round(size):
                 break
             self.on_round(self.surrogate, self.sample)
-            stalled = 0.7 * before < self.sample.loss and (self.stage or count > 1)
-            if stalled or self.sample.loss <= enough or not affordable(self.engine.work - work):
+            stalled = self.sample.loss >= 0.7 * before.loss and (self.stage or count > 1)
+            if (stalled and not _unsettled(self.sample)) or not affordable(self.engine.work - work):
                 break
         self._recheck_structure()
+        return first / self.sample.loss if self.sample.loss else 1.0
 
     def _draw(self, surrogate: Surrogate, size: Size) -> Sample:
         return draw_sample(self.engine, surrogate, size.paths, size.steps, size.dates)
 
     def _round(self, size: Size) -> bool:
         """Take a Newton step, shortened if it makes things much worse. Say whether one was taken."""
+        old = self.sample
         for damping in (1.0, 0.5, 0.2, 0.05):
             try:
                 surrogate = self._refit(size, damping)
             except (np.linalg.LinAlgError, ValueError):  # moments that overflowed
                 continue
-            sample = self._draw(surrogate, size)
-            if sample.loss <= 1.5 * self.sample.loss or (
-                self._unsettled() and sample.loss < 10 * self.sample.loss
-            ):
-                self.surrogate, self.sample = surrogate, sample
+            new = self._draw(surrogate, size)
+            # Far from the solution the loss may have to rise, as the paths find where the value is made.
+            far = _unsettled(old) or _unsettled(new)
+            if new.variance <= (10 if far else 1.2) * old.loss:
+                self.surrogate, self.sample = surrogate, new
                 return True
-            if sample.loss < 3 * self.sample.loss:
+            if new.loss < 3 * old.loss:
                 return False
         return False
-
-    def _unsettled(self) -> bool:
-        """Whether v still misses the level of R, so that a rise in the loss may be the way to the solution."""
-        return bool(np.mean(self.sample.target[0] - self.sample.fitted[0]) ** 2 > 0.1 * self.sample.loss)
 
     def _refit(self, size: Size, damping: float) -> Surrogate:
         data = Data(self.engine, self.sample, self.features, damping)
@@ -137,3 +139,8 @@ class Learner:
             if np.allclose(new.directions @ old.directions.T @ old.directions, new.directions, atol=1e-3):
                 new = new._replace(directions=old.directions)
         self.engine.structure = new._replace(y_step=new.y_step or old.y_step)
+
+
+def _unsettled(sample: Sample) -> bool:
+    """Whether v still misses the level of R, by more than rounding."""
+    return sample.loss - sample.variance > 0.2 * sample.loss + 1e-14 * float(np.mean(sample.fitted[0] ** 2))

@@ -15,8 +15,8 @@ class Levels:
 
     def __init__(self, engine: Engine, surrogate: Surrogate, steps: int) -> None:
         self.engine, self.steps, self.paths = engine, steps, 0
-        self.fits = [engine.fit(surrogate, steps >> level) for level in range(3)]
-        self.path_cost = 1.75 * steps * engine.step_cost(self.fits[0])
+        self.fit = engine.fit(surrogate, steps)
+        self.path_cost = 1.75 * steps * engine.step_cost(self.fit)
         self._sum, self._products = np.zeros(3), np.zeros((3, 3))
         self._low, self._high = np.inf, -np.inf
         if engine.dynamics.general:
@@ -31,8 +31,7 @@ class Levels:
         def task(item: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, float, float]:
             part, rng = item
             out = np.empty((3, part.stop - part.start, LANES))
-            walkers = tuple(self.engine.walker(fit) for fit in self.fits)
-            couple(walkers, rng, self.engine.starts(out.shape[1], rng), out)
+            couple(self.engine.walker(self.fit, rng), self.engine.starts(out.shape[1], rng), out)
             rows = out.reshape(3, -1)
             values = self._value @ rows
             return rows.sum(axis=1), rows @ rows.T, values.min(), values.max()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calls import Model, call, driver
-from .lanes import LANES, gather, lean
+from ..jit import inner
+from .lanes import LANES, gather
 
 # How f_z is found when the user gave no derivative. Most drivers need far fewer than dim differences.
 SUBSPACE = 0  # f depends on z only through a few directions
@@ -38,7 +39,7 @@ class Tangent(NamedTuple):
         return cls(np.zeros(LANES), np.zeros(LANES), np.zeros((dim, LANES)), *np.zeros((3, dim)))
 
 
-@lean
+@inner
 def linearise(
     model: Model,
     structure: Structure,

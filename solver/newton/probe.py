@@ -15,7 +15,7 @@ from .lanes import LANES
 from .linear import SUBSPACE
 from .surrogate import Surrogate
 from .survey import call_rows
-from .walk import branch
+from .walk import DISCOUNT, branch
 
 STRATA = 16  # of time, in one batch
 OFFSET = 0.15  # of a pair's starts, as a share of the spread left before the horizon
@@ -47,10 +47,9 @@ class Probe:
         size = OFFSET * (times[-1] - times[date]) ** 0.5
         signs = rng.integers(2, size=(self._pairs, self._rank, LANES)) * 2.0 - 1
         signs = signs if self._directions is None else self._directions.T @ signs
-        walkers, out = tuple(engine.walker(self.fit) for _ in range(3)), np.empty((self._pairs, 2, LANES))
-        branch(walkers, rng, engine.starts(1, rng)[0], date, size * signs, out)
+        trunk, out = engine.walker(self.fit, rng), np.empty((self._pairs, 2, LANES))
+        branch(trunk, engine.starts(1, rng)[0], date, size * signs, out)
 
-        trunk = walkers[0]
         dy = out.mean(axis=1).reshape(2, -1, LANES).mean(axis=1)
         dz = (signs * (out[:, :1] - out[:, 1:]) / (2 * size)).reshape(2, -1, engine.dim, LANES).mean(axis=1)
 
@@ -60,7 +59,7 @@ class Probe:
             return f - tangent.source - tangent.rate * y - np.sum(tangent.theta * z, axis=0)
 
         values = 2 * rho(dy.mean(axis=0), dz.mean(axis=0)) - (rho(dy[0], dz[0]) + rho(dy[1], dz[1])) / 2
-        values *= trunk.discount * self.steps * (times[date + 1] - times[max(date - 1, 0)]) / 2
+        values *= trunk.noted[0, DISCOUNT] * self.steps * (times[date + 1] - times[max(date - 1, 0)]) / 2
         return float(values.mean()), float(np.abs(values.reshape(4, -1).mean(axis=1)).mean())
 
     @property

@@ -7,39 +7,51 @@ from scipy.linalg import cholesky, solve_triangular
 
 from .basis import Term
 from .clock import splines
-from .data import Data, roughness
+from .data import Data
+from .lanes import LANES
 from .surrogate import Surrogate
 
+STIFFNESS = 10  # a second difference in time is expected to be a third of the coefficient
 BAND = 4  # cubic splines overlap their three neighbours
 
 
 def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
-    """Fit `terms`, with `count` splines each. Held-out paths choose how much to shrink and to smooth."""
-    train, held = data.moments(terms, range(data.clock.size))
+    """Fit `terms`, with `count` splines each.
+
+    Early in time the cloud of paths is narrow and says little about a coefficient, though its error in z counts
+    in full. So a first fit finds each coefficient's size and each date's noise, and a second takes as its prior
+    that a coefficient stays about that size and bends little.
+    """
+    moments = np.add(*data.moments(terms, range(data.clock.size)))
     shapes, size = splines(data.clock, count), len(terms)
     weighted = shapes * data.weights[:, None]
-    energy = np.einsum("n,nkk->k", data.weights, train)[:-1]
-    bends = np.diff(np.eye(count), 2, axis=0)
-    bends = bends.T @ bends
+    energy = np.einsum("n,nkk->k", data.weights, moments)[:-1]
+    differences = np.diff(np.eye(count), 2, axis=0)
+    bends = differences.T @ differences
 
-    def solve(moments: np.ndarray, shrink: float, smooth: float) -> np.ndarray:
+    def solve(prior: np.ndarray, strength: np.ndarray) -> np.ndarray:
         def block(i: int, j: int) -> np.ndarray:
             dates = np.flatnonzero(weighted[:, i] * shapes[:, j])
             matrix = np.tensordot(weighted[dates, i] * shapes[dates, j], moments[dates, :-1, :-1], 1)
-            penalty = smooth * bends[i, j] * energy * (np.arange(size) > 0) + 1e-9 * bends[i, j] * energy
-            matrix[np.diag_indices(size)] += penalty + (i == j) * (shrink * roughness(terms) + 1e-12 * energy)
+            matrix[np.diag_indices(size)] += (
+                prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
+            )
             return matrix
 
         data.engine.work += count * size**2 * (0.3 * size + 40) * 1e-9
         return _banded(block, weighted.T @ moments[:, -1, :-1])
 
-    def loss(penalties: tuple[float, float]) -> float:
-        rows = np.hstack([-shapes @ solve(train, *penalties), np.ones((len(shapes), 1))])
-        return float(data.weights @ np.sum(rows * (held @ rows[:, :, None])[..., 0], axis=1))
-
-    smooth = min((1e-6, 1e-4, 1e-2), key=lambda s: loss((1e-6, s)))
-    shrink = min((1e-8, 1e-6, 1e-4, 1e-2), key=lambda s: loss((s, smooth)))
-    coefficient = solve(train + held, shrink, smooth)
+    varying = np.arange(size) > 0  # the constant is free
+    rough = solve(1e-4 * bends + 1e-9 * np.eye(count), energy * varying)
+    rows = np.hstack([-shapes @ rough, np.ones((len(shapes), 1))])
+    noise = (
+        weighted.T
+        @ np.abs(np.sum(rows * (moments @ rows[:, :, None])[..., 0], axis=1))
+        / (data.blocks * LANES)
+    )
+    prior = STIFFNESS * differences.T @ (noise[1:-1, None] * differences) + np.diag(noise)
+    typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
+    coefficient = solve(prior, varying / (typical + 1e-200))
     coefficient[:, 0] += np.linalg.solve(weighted.T @ shapes + 1e-9 * bends, weighted.T @ data.mean)
 
     used = sorted({f for term in terms for f, _ in term})

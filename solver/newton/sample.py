@@ -31,6 +31,11 @@ class Sample:
         """The mean square of R - v at the start. It is zero for the true solution."""
         return float(np.mean((self.target[0] - self.fitted[0]) ** 2))
 
+    @property
+    def variance(self) -> float:
+        """The part of the loss that comes from the slope of v, not its level."""
+        return float(np.var(self.target[0] - self.fitted[0]))
+
     def blocks(self, date: int) -> np.ndarray:
         return np.ascontiguousarray(self.states[:, date])
 
@@ -50,7 +55,7 @@ def draw_sample(
         kicks = (
             rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
         )
-        record(engine.walker(fit), rng, starts, kicks, states[part], books[part])
+        record(engine.walker(fit, rng), starts, kicks, states[part], books[part])
 
     engine.map(task, engine.tasks(blocks))
     engine.work += paths * steps * engine.step_cost(fit)

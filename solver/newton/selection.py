@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .basis import FACTORS, Layout, Term, correlate
+from .basis import FACTORS, Layout, Term, as_array, correlate
 from .data import CHUNK, Data, roughness
 from .features import COORDINATE
 from .lanes import LANES
@@ -13,11 +13,13 @@ from .lanes import LANES
 MAX_DEGREE = 64
 MAX_SCREENED = 12_000
 DATES = 4
+NEW_FEATURE = 6  # the extra evidence, on the scale of a chi-square, that brings in a feature
+FLOOR = 0.05  # no date counts as less noisy than this share of the mean
 
 
 class Choice(NamedTuple):
     terms: list[Term]
-    loss: float  # the mean squared residual on held-out paths
+    loss: float  # the mean squared residual on held-out paths, as a geometric mean over dates
     coefficient: np.ndarray  # date x term
 
 
@@ -98,22 +100,40 @@ def _forward(data: Data, dates: list[int], pool: list[Term], most: int) -> Choic
     train[:, index, index] += 1e-10 * train[:, index, index] + 1e-5 * roughness(pool)
     left, cross = train[:, index, index].copy(), train[:, -1, :-1].copy()
     factor, order = np.zeros((len(dates), most, size + 1)), []
-    free = np.ones(size, dtype=bool)
+    free, unexplained = np.ones(size, dtype=bool), train[:, -1, -1].copy()
+    # A term must beat chance by more if it is one of many like it, and if a mistake would cost more in z.
+    price, factors = 6 + 3 * np.log1p(roughness(pool)), as_array(pool)
+    members, unused = (
+        np.where(factors[..., 1] > 0, factors[..., 0], -1),
+        np.ones(len(data.features) + 1, bool),
+    )
     for k in range(most):
-        gain = np.where(free, np.sum(cross**2 / np.maximum(left, 1e-12), axis=0), -1.0)
+        evidence = data.split * LANES * _balance(unexplained) @ (cross**2 / np.maximum(left, 1e-12))
+        gain = np.where(free, evidence - price - NEW_FEATURE * unused[members].sum(axis=1), -1.0)
         j = int(np.argmax(gain)) if k else 0
+        if k and not gain[j] > 0:
+            break
+        unused[members[j]] = False
         row = train[:, j] - (factor[:, None, :k, j] @ factor[:, :k])[:, 0]
         factor[:, k] = row / np.sqrt(np.maximum(row[:, j, None], 1e-12))
         left -= factor[:, k, :-1] ** 2
         cross -= factor[:, k, :-1] * factor[:, k, -1:]
+        unexplained -= factor[:, k, -1] ** 2
         free[j] = False
         order.append(j)
     # Column k of `steps` is the change in the coefficients when term k joins.
+    factor = factor[:, : len(order)]
     steps = np.linalg.inv(np.triu(factor[:, :, order])) * factor[:, None, :, -1]
     paths = np.cumsum(steps, axis=2)
     gram, target = held[:, order][:, :, order], held[:, -1, order]
     losses = held[:, -1, -1, None] + np.sum(paths * (gram @ paths - 2 * target[:, :, None]), axis=1)
-    losses = np.abs(np.nan_to_num(losses.mean(axis=0), nan=np.inf)) / ((data.blocks - data.split) * LANES)
-    count = 1 + int(np.argmax(losses <= 1.005 * losses.min() + 1e-9 * losses[0]))
+    losses = np.abs(np.nan_to_num(losses, nan=np.inf)) / ((data.blocks - data.split) * LANES)
+    losses = np.exp(np.log(losses + FLOOR * losses.mean(axis=0) + 1e-300).mean(axis=0))
+    count = 1 + int(np.argmax(losses <= 1.002 * losses.min() + 1e-9 * losses[0]))
     data.engine.work += len(dates) * most * most * (size + most) * 0.4e-9
     return Choice([pool[j] for j in order[:count]], float(losses[count - 1]), paths[:, :count, count - 1])
+
+
+def _balance(unexplained: np.ndarray) -> np.ndarray:
+    """Weigh each date by its own noise. Late dates are quiet, but their errors are the earlier dates' noise."""
+    return 1 / (np.abs(unexplained) + FLOOR * np.abs(unexplained).mean() + 1e-300)

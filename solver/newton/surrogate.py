@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calls import Function
+from ..jit import inner, kernel
 from .basis import Layout, Term, tabulate
 from .clock import splines, to_time
 from .dynamics import Dynamics, Local, apply, coefficients
 from .features import COORDINATE, FUNCTION, Feature, Features, Jet, expand, expand_function, loading, new_jet
-from .lanes import LANES, copy, fill, lean
+from .lanes import LANES, copy, fill
 
 
 class Fit(NamedTuple):
@@ -114,7 +115,7 @@ class Work(NamedTuple):
         )
 
 
-@lean
+@inner
 def evaluate(
     dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work
 ) -> None:
@@ -136,7 +137,7 @@ def evaluate(
     _chain(fit, h, work)
 
 
-@lean
+@inner
 def _features(
     dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work
 ) -> None:
@@ -163,7 +164,7 @@ def _features(
             jet.value[f, b] = (value[b] - centre) * inverse
 
 
-@lean
+@inner
 def _terms(fit: Fit, n: int, work: Work) -> None:
     p, p1, y, adjoint, cross, rows = (
         work.table[0],
@@ -190,13 +191,13 @@ def _terms(fit: Fit, n: int, work: Work) -> None:
             _add(cross[fit.term_pairs[k, 2]], c, p[i], p1[j], p1[m])
 
 
-@lean
+@inner
 def _add(target: np.ndarray, c: float, first: np.ndarray, second: np.ndarray, third: np.ndarray) -> None:
     for b in range(LANES):
         target[b] += c * first[b] * second[b] * third[b]
 
 
-@lean
+@inner
 def _chain(fit: Fit, h: float, work: Work) -> None:
     """Go from derivatives in the features to z and the hedge."""
     z, hedge, jet, one = work.z, work.hedge, work.jet, work.table[0, 0]
@@ -221,7 +222,7 @@ def _chain(fit: Fit, h: float, work: Work) -> None:
         _second_order(fit, f, g, 1 / (fit.scale[f] * fit.scale[g]), work.cross[k], h, work)
 
 
-@lean
+@inner
 def _second_order(fit: Fit, f: int, g: int, c: float, weight: np.ndarray, h: float, work: Work) -> None:
     """Add to the hedge c * weight * the product of two features' first-order changes, less its mean."""
     support = fit.support
@@ -234,7 +235,7 @@ def _second_order(fit: Fit, f: int, g: int, c: float, weight: np.ndarray, h: flo
         _add(work.hedge, -c * h, weight, left, right)
 
 
-@lean
+@kernel(_nrt=False)
 def _evaluate_blocks(
     dynamics: Dynamics, fit: Fit, blocks: np.ndarray, still: np.ndarray, work: Work, out: np.ndarray
 ) -> None:

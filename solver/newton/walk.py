@@ -4,59 +4,49 @@ The driver acts for half a step on each side of a date, and the drift is correct
 known. With constant volatility the scheme is therefore of weak order 2, for one evaluation a step.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..calls import terminal
-from ..jit import kernel
+from ..jit import inner, kernel
 from .dynamics import Dynamics, apply, coefficients, locate
-from .lanes import LANES, copy, exp, fill, gather, lean
+from .lanes import LANES, copy, exp, gather
 from .linear import SUBSPACE, Structure, Tangent, linearise
+from .noise import draw, new_stream
 from .surrogate import Fit, Work, evaluate
+
+SLOTS = 3
+VALUE, TOTAL, DISCOUNT = range(3)  # the rows of a block's books: R = total + discount * (R from here on)
 
 
 class Walker(NamedTuple):
-    """A block of paths, with all that a step needs. R is total + discount * (R from here on)."""
+    """Up to three blocks of paths that move together, one a slot, and all that a step needs."""
 
     dynamics: Dynamics
     structure: Structure
     fit: Fit
     work: Work
     tangent: Tangent
-    q: np.ndarray
-    dw: np.ndarray
+    stream: np.ndarray
     drift: np.ndarray
+    q: np.ndarray  # this and the rest are by slot
+    dw: np.ndarray
     last_drift: np.ndarray
-    total: np.ndarray
-    discount: np.ndarray
+    books: np.ndarray  # their value is v at the first date
+    noted: np.ndarray  # the books as they stood at the last date, with v there
 
     @classmethod
-    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit) -> "Walker":
+    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, rng: np.random.Generator) -> "Walker":
         d = dynamics.mu.size
-        arrays = (*np.zeros((4, d, LANES)), *np.zeros((2, LANES)))
-        return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays)
+        arrays = (np.zeros((d, LANES)), *np.zeros((3, SLOTS, d, LANES)), *np.zeros((2, SLOTS, 3, LANES)))
+        return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), new_stream(rng), *arrays)
 
 
-@kernel
-def draw(rng: np.random.Generator, h: float, dw: np.ndarray) -> None:
-    root = math.sqrt(h)
-    for i in range(len(dw)):
-        for b in range(LANES):
-            dw[i, b] = root * rng.standard_normal()
-
-
-@lean
-def _reset(total: np.ndarray, discount: np.ndarray) -> None:
-    for b in range(LANES):
-        total[b], discount[b] = 0.0, 1.0
-
-
-@lean
-def _flow(tangent: Tangent, time: float, total: np.ndarray, discount: np.ndarray) -> None:
+@inner
+def _flow(rate: np.ndarray, source: np.ndarray, time: float, books: np.ndarray) -> None:
     """Let the driver act for `time`, exactly, so that a stiff f_y does no harm."""
-    rate, source = tangent.rate, tangent.source
+    total, discount = books[TOTAL], books[DISCOUNT]
     for b in range(LANES):
         a = rate[b] * time
         growth = exp(a)
@@ -65,154 +55,134 @@ def _flow(tangent: Tangent, time: float, total: np.ndarray, discount: np.ndarray
         discount[b] *= growth
 
 
-@lean
-def _arrive(w: Walker, n: int, first: int) -> None:
-    """Evaluate at date n, whose noise is in w.dw, and complete the step that led here."""
-    times, work = w.fit.times, w.work
-    evaluate(w.dynamics, w.fit, n, w.q, w.dw, times[n + 1] - times[n], work)
-    linearise(w.dynamics.model, w.structure, times[n], work.local.x, work.y, work.z, w.tangent)
-    if n > first:
-        _flow(w.tangent, (times[n] - times[n - 1]) / 2, w.total, w.discount)
-    else:
-        _reset(w.total, w.discount)
+@inner
+def _step(w: Walker, slot: int, before: int, n: int, after: int, restart: bool) -> None:
+    """Go from date n to date `after` with the slot's noise. `before` is the last date, or n at the first step.
 
-
-@lean
-def _leave(w: Walker, n: int, first: int) -> None:
-    """Step from date n. After the last step, w.total holds R."""
-    times, local, q, drift, last_drift, total = w.fit.times, w.work.local, w.q, w.drift, w.last_drift, w.total
-    h, last = times[n + 1] - times[n], n + 2 == times.size
-    _flow(w.tangent, h if last else h / 2, total, w.discount)
+    With `restart`, the books start afresh once noted. After the last step their total is R.
+    """
+    dynamics, times, work, tangent = w.dynamics, w.fit.times, w.work, w.tangent
+    q, books, noted, local = w.q[slot], w.books[slot], w.noted[slot], work.local
+    h, lag, last = times[after] - times[n], (times[n] - times[before]) / 2, after + 1 == times.size
+    evaluate(dynamics, w.fit, n, q, w.dw[slot], h, work)
+    linearise(dynamics.model, w.structure, times[n], local.x, work.y, work.z, tangent)
+    if before == n:
+        for b in range(LANES):
+            books[VALUE, b], books[TOTAL, b], books[DISCOUNT, b] = work.y[b], 0.0, 1.0
+    _flow(tangent.rate, tangent.source, lag, books)
     for b in range(LANES):
-        total[b] -= w.discount[b] * w.work.hedge[b]
-    copy(w.tangent.theta, drift)
+        noted[VALUE, b], noted[TOTAL, b], noted[DISCOUNT, b] = work.y[b], books[TOTAL, b], books[DISCOUNT, b]
+        if restart:
+            books[TOTAL, b], books[DISCOUNT, b] = 0.0, 1.0
+    _flow(tangent.rate, tangent.source, h if last else h / 2, books)
+    for b in range(LANES):
+        books[TOTAL, b] -= books[DISCOUNT, b] * work.hedge[b]
+
     if w.structure.mode != SUBSPACE or len(w.structure.directions):
-        apply(w.dynamics, local, False, drift)
-    if n == first:
-        fill(last_drift, 0.0)
-    lag, mu, move = (times[n] - times[n - 1]) / 2 if n > first else 0.0, local.mu, w.work.jet.move
-    for i in range(len(q)):
-        for b in range(LANES):
-            now = drift[i, b] + mu[i, b]
-            q[i, b] += h * now + lag * (now - last_drift[i, b]) + move[i, b]
-            last_drift[i, b] = now
+        copy(tangent.theta, w.drift)
+        apply(dynamics, local, False, w.drift)
+    _move(q, h, lag, w.drift, local.mu, w.last_drift[slot], work.jet.move)
     if last:
-        locate(w.dynamics, q, local.x)
+        locate(dynamics, q, local.scratch)
         for b in range(LANES):
-            gather(local.x, b, local.point)
-            total[b] += w.discount[b] * terminal(w.dynamics.model, local.point)
+            gather(local.scratch, b, local.point)
+            books[TOTAL, b] += books[DISCOUNT, b] * terminal(dynamics.model, local.point)
 
 
-@lean
-def _displace(w: Walker, n: int, q: np.ndarray, noise: np.ndarray, size: float) -> None:
-    """Put the walker at q + size * sigma noise."""
-    coefficients(w.dynamics, w.fit.times[n], q, w.work.local)
-    copy(noise, w.q)
-    apply(w.dynamics, w.work.local, False, w.q)
+@inner
+def _move(
+    q: np.ndarray, h: float, lag: float, shift: np.ndarray, mu: np.ndarray, last: np.ndarray, move: np.ndarray
+) -> None:
     for i in range(len(q)):
         for b in range(LANES):
-            w.q[i, b] = q[i, b] + size * w.q[i, b]
+            now = shift[i, b] + mu[i, b]
+            q[i, b] += h * now + (lag * (now - last[i, b]) if lag else 0.0) + move[i, b]
+            last[i, b] = now
 
 
-@kernel
-def record(
-    w: Walker,
-    rng: np.random.Generator,
-    starts: np.ndarray,
-    kicks: np.ndarray,
-    states: np.ndarray,
-    books: np.ndarray,
+@inner
+def _displace(
+    dynamics: Dynamics, work: Work, t: float, q: np.ndarray, noise: np.ndarray, size: float, out: np.ndarray
 ) -> None:
+    """out = q + size * sigma noise."""
+    coefficients(dynamics, t, q, work.local)
+    copy(noise, out)
+    apply(dynamics, work.local, False, out)
+    for i in range(len(q)):
+        for b in range(LANES):
+            out[i, b] = q[i, b] + size * out[i, b]
+
+
+@kernel(_nrt=False)
+def record(w: Walker, starts: np.ndarray, kicks: np.ndarray, states: np.ndarray, books: np.ndarray) -> None:
     """Walk from starts + sigma kicks, noting states[block, date] and books[block, date] at evenly spaced dates.
 
     A date's books are v there, and the total and discount since the date before.
     """
-    times, zero = w.fit.times, np.int64(0)
-    steps, dates = times.size - 1, states.shape[1] - 1
+    times, dates = w.fit.times, states.shape[1] - 1
+    stride = (times.size - 1) // dates
     for k in range(len(starts)):
-        _displace(w, zero, starts[k], kicks[k], 1.0)
-        for n in range(steps + 1):
-            if n < steps:
-                draw(rng, times[n + 1] - times[n], w.dw)
-                _arrive(w, n, zero)
-            if n * dates % steps == 0:
-                date = n * dates // steps
-                copy(w.q, states[k, date])
-                for b in range(LANES):
-                    books[k, date, 0, b], books[k, date, 1, b], books[k, date, 2, b] = (
-                        w.work.y[b],
-                        w.total[b],
-                        w.discount[b],
-                    )
-                _reset(w.total, w.discount)
-            if n < steps:
-                _leave(w, n, zero)
+        _displace(w.dynamics, w.work, 0.0, starts[k], kicks[k], 1.0, w.q[0])
+        for n in range(times.size - 1):
+            dated = n % stride == 0
+            if dated:
+                copy(w.q[0], states[k, n // stride])
+            draw(w.stream, times[n + 1] - times[n], w.dw[0])
+            _step(w, np.int64(0), max(n - 1, 0), n, n + 1, dated)
+            if dated:
+                copy(w.noted[0], books[k, n // stride])
+        copy(w.q[0], states[k, dates])
+        copy(w.books[0], books[k, dates])
 
 
-@kernel
-def couple(levels: tuple[Walker, ...], rng: np.random.Generator, starts: np.ndarray, out: np.ndarray) -> None:
+@kernel(_nrt=False)
+def couple(w: Walker, starts: np.ndarray, out: np.ndarray) -> None:
     """Walk grids of N, N/2 and N/4 steps on the same noise. out[level, block] is R - v(0, start)."""
-    fine, zero = levels[0], np.int64(0)
-    times = fine.fit.times
+    times, dw = w.fit.times, w.dw
     for k in range(len(starts)):
-        for level in range(len(levels)):
-            copy(starts[k], levels[level].q)
-        for step in range(times.size - 1):
-            draw(rng, times[step + 1] - times[step], fine.dw)
-            for level in range(len(levels)):
-                w, stride = levels[level], 1 << level
+        for level in range(SLOTS):
+            copy(starts[k], w.q[level])
+        for n in range(1, times.size):
+            draw(w.stream, times[n] - times[n - 1], dw[0])
+            for level in range(SLOTS):
+                stride = 1 << level
                 if level:
-                    _accumulate(fine.dw, w.dw, step % stride == 0)
-                if (step + 1) % stride == 0:
-                    _arrive(w, step // stride, zero)
-                    if step < stride:
-                        for b in range(LANES):
-                            w.total[b] = -w.work.y[b]
-                    _leave(w, step // stride, zero)
-        for level in range(len(levels)):
-            for b in range(LANES):
-                out[level, k, b] = levels[level].total[b]
+                    _accumulate(dw[level - 1], dw[level], n % stride != 0)
+                if n % stride:
+                    break
+                _step(w, level, max(n - 2 * stride, 0), n - stride, n, np.bool_(False))
+        for level in range(SLOTS):
+            _residual(w.books[level], out[level, k])
 
 
-@lean
+@kernel(_nrt=False)
+def branch(w: Walker, start: np.ndarray, date: int, offsets: np.ndarray, out: np.ndarray) -> None:
+    """Walk slot 0 to `date`. From there, for each offset, walk the other two on one noise, starting at
+    +- sigma offset. out[offset, side] is R - v at that start. The walker ends evaluated at slot 0's points."""
+    times = w.fit.times
+    copy(start, w.q[0])
+    for n in range(date + 1):
+        for k in range(len(offsets) if n == date else 0):
+            for m in range(date, times.size - 1):
+                draw(w.stream, times[m + 1] - times[m], w.dw[1])
+                copy(w.dw[1], w.dw[2])
+                for slot in range(1, SLOTS):
+                    if m == date:
+                        _displace(w.dynamics, w.work, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
+                    _step(w, slot, max(m - 1, date), m, m + 1, np.bool_(False))
+                    _residual(w.books[slot], out[k, slot - 1])
+        draw(w.stream, times[n + 1] - times[n], w.dw[0])
+        _step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(False))
+
+
+@inner
 def _accumulate(part: np.ndarray, whole: np.ndarray, restart: bool) -> None:
-    kept = 0.0 if restart else 1.0
     for i in range(len(part)):
         for b in range(LANES):
-            whole[i, b] = kept * whole[i, b] + part[i, b]
+            whole[i, b] = part[i, b] + (0.0 if restart else whole[i, b])
 
 
-@kernel
-def branch(
-    walkers: tuple[Walker, ...],
-    rng: np.random.Generator,
-    start: np.ndarray,
-    date: int,
-    offsets: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Walk the first walker to `date`. From there, for each offset, walk two more on one noise, starting at
-    +- sigma offset. out[offset, side] is R - v at that start."""
-    trunk, zero = walkers[0], np.int64(0)
-    times = trunk.fit.times
-    copy(start, trunk.q)
-    for n in range(date + 1):
-        draw(rng, times[n + 1] - times[n], trunk.dw)
-        _arrive(trunk, n, zero)
-        if n < date:
-            _leave(trunk, n, zero)
-    for k in range(len(offsets)):
-        for n in range(date, times.size - 1):
-            draw(rng, times[n + 1] - times[n], trunk.dw)
-            for side in range(2):
-                w = walkers[1 + side]
-                if n == date:
-                    _displace(w, date, trunk.q, offsets[k], 1.0 - 2 * side)
-                copy(trunk.dw, w.dw)
-                _arrive(w, n, date)
-                if n == date:
-                    for b in range(LANES):
-                        w.total[b] = -w.work.y[b]
-                _leave(w, n, date)
-                for b in range(LANES):
-                    out[k, side, b] = w.total[b]
+@inner
+def _residual(books: np.ndarray, out: np.ndarray) -> None:
+    for b in range(LANES):
+        out[b] = books[TOTAL, b] - books[VALUE, b]
