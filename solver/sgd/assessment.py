@@ -6,15 +6,17 @@ import numpy as np
 
 from ..solution import Status
 from .paths import Paths, Simulator
+from .sizes import FRESH_BLOCK, fresh_paths
 from .step import shoot
 from .training import Trainer
 
 NORMAL_95 = 1.959964
-BLOCK = 256
 FAR = 0.1  # y0 has not converged if it is surely this far from the best, as a share of the solution's size
 NOISY = 10.0  # nor if its z leaves this many times the loss of z = 0
 EXPLODED = 1e6  # and at this many times, the descent has diverged
-SWING = 4.0  # a Picard iterate has moved if it changed by this many standard deviations of its noise
+# A Picard iterate has swung if it moved by this many standard deviations of the noise of y's own steps. The
+# number is large because the noise of z, which is not measured, reaches y through the frozen driver.
+SWING = 15.0
 
 
 class Assessment(NamedTuple):
@@ -27,10 +29,10 @@ class Assessment(NamedTuple):
 
 
 def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment:
-    sizes = trainer.sizes
+    sizes, fresh = trainer.sizes, fresh_paths(trainer.sizes, trainer.strategy)
     ends, outside = [], 0
-    for done in range(0, sizes.fresh, BLOCK):
-        paths = simulator.draw(min(BLOCK, sizes.fresh - done))
+    for done in range(0, fresh, FRESH_BLOCK):
+        paths = simulator.draw(min(FRESH_BLOCK, fresh - done))
         rows, missed = trainer.rows_along(paths)
         ends.append(_ends(trainer, paths, rows))
         outside += missed
@@ -47,7 +49,7 @@ def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment
         distance=float(abs(np.mean(g - y)) / sensitivity),
         sampling=float(NORMAL_95 * np.std(g - y, ddof=1) / np.sqrt(len(g)) / sensitivity),
         spread=float(np.std(g)),
-        outside_share=outside / max(1, sizes.fresh * (sizes.steps - sizes.first)),
+        outside_share=outside / max(1, fresh * (sizes.steps - sizes.first)),
     )
 
 
@@ -60,18 +62,18 @@ def _ends(trainer: Trainer, paths: Paths, rows: np.ndarray) -> np.ndarray:
 def verdict(found: Assessment, iterates: list[float], noise: float) -> tuple[Status, str]:
     """`iterates` has y0 after each pass, and `noise` is the standard deviation of the last."""
     size = max(abs(iterates[-1]), found.spread)
-    if not np.isfinite(found.loss) or found.loss > EXPLODED * found.plain_loss:
+    if not np.isfinite(found.loss) or found.loss > max(1.0, EXPLODED * found.plain_loss):
         return "diverged", f"The terminal loss on fresh paths is {found.loss:.3g}. Lower the rates."
     if len(iterates) >= 3:
         before, last = np.diff(iterates[-3:])
-        if before * last < 0 and abs(last) > max(abs(before) / 2, SWING * np.sqrt(2) * noise, 1e-3 * size):
+        if before * last < 0 and abs(last) > max(abs(before) / 2, SWING * noise, 0.01 * size):
             return "not_converged", (
-                f"The Picard iterates oscillate: the last three are {iterates[-3]:.4g}, {iterates[-2]:.4g} and "
-                f"{iterates[-1]:.4g}. The driver depends too strongly on y. Use the direct or Newton method."
+                f"The Picard iterates oscillate: {iterates[-3]:.4g}, {iterates[-2]:.4g}, {iterates[-1]:.4g}. "
+                "The driver is too steep for this method. Use the direct or the Newton method."
             )
     if found.loss > NOISY * found.plain_loss:
         return "not_converged", (
-            f"The terminal loss on fresh paths is {found.loss:.3g}, far more than with z = 0. Lower the rates of z."
+            f"The terminal loss is {found.loss:.3g}, far more than with z = 0. Lower the rates of z."
         )
     if not found.distance - found.sampling <= FAR * size + 1e-9 * np.sqrt(found.plain_loss):
         return "not_converged", (

@@ -1,6 +1,6 @@
 """The fit as coefficients, one row a function, in the local basis.
 
-Nearly every pre-wavelet meets every point, but few local functions do: 272 of 3,753 at d = 5. If psi = T' phi,
+Most pre-wavelets meet every point, but few local functions do: 272 of 3,753 at d = 5. If psi = T' phi,
 the pre-wavelets' step c += psi(x) w moves the local coefficients T c by T T' phi(x) w. So a block's steps are
 added up in the local basis, and multiplied by T T' once. T is a product of one sparse factor a coordinate.
 """
@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inner, kernel
 from . import bases
 from .bases import Basis, Prewavelet
 from .lanes import aligned_zeros, item, load, narrow, store
-from .rows import Terms, gather, scatter, scratch
+from .rows import gather, scatter, scratch, tile_terms
 from .sizes import NARROW, WIDE, Sizes
-from .walk import Tree, build_tree, factors, new_walk, walk
+from .walk import Tree, Walk, build_tree, factors, new_walk, walk
 
 GROUP = 24  # leaves taken at a time for all WIDE points, so that their rows stay in the first-level cache
 
@@ -33,7 +33,7 @@ class Coefficients:
     def __init__(self, sizes: Sizes, rows: np.ndarray, history: list[np.ndarray]) -> None:
         self.sizes, self.tree = sizes, build_tree(sizes.basis, sizes.dim)
         self.rows = self.frozen = rows  # by date, function and component
-        self.history = history  # the coefficients of y after each pass
+        self.history = history  # for a uniform start, the coefficients of y after each pass
 
     @classmethod
     def start(cls, sizes: Sizes, head: np.ndarray, start_z: float) -> "Coefficients":
@@ -50,7 +50,10 @@ class Coefficients:
     @classmethod
     def from_arrays(cls, sizes: Sizes, arrays: dict[str, np.ndarray]) -> "Coefficients":
         shape = (sizes.steps, sizes.basis.size(sizes.dim), sizes.dim + 1)
-        if arrays["rows"].shape != shape or arrays["history"].shape != (sizes.passes, shape[1]):
+        if arrays["rows"].shape != shape or arrays["history"].shape != (
+            sizes.passes,
+            shape[1] * sizes.uniform,
+        ):
             raise ValueError("the coefficients do not match the basis")
         rows = aligned_zeros(*shape[:2], sizes.width)
         rows[..., : sizes.dim + 1] = arrays["rows"]
@@ -65,14 +68,14 @@ class Coefficients:
         self.frozen[:] = self.rows
 
     def finish_pass(self) -> None:
-        self.history.append(self.rows[0, :, self.sizes.dim].copy())
+        self.history.append(self.rows[0, :, self.sizes.dim].copy() if self.sizes.uniform else np.empty(0))
         if len(self.history) == self.sizes.passes:
             self.frozen = self.rows
 
     def evaluate(self, dates: slice, points: np.ndarray, now: np.ndarray, frozen: np.ndarray | None) -> None:
         """Fill `now`, and `frozen` if given, with the rows at `points`. All three hold these dates only."""
-        both = frozen is not None
-        _evaluate(self.tree, points, self.rows[dates], now, self.frozen[dates], frozen if both else now, both)
+        outs, sides = ((now, now), 1) if frozen is None else ((now, frozen), 2)
+        _evaluate(self.tree, points, (self.rows[dates], self.frozen[dates]), outs, sides)
 
     def add(self, dates: slice, points: np.ndarray, steps: np.ndarray) -> None:
         _add(self.tree, change_of_basis(self.sizes.basis, self.sizes.dim), points, steps, self.rows[dates])
@@ -82,7 +85,7 @@ class Coefficients:
         rows = np.zeros((1, self.rows.shape[1], -(-len(self.history) // NARROW) * NARROW))
         rows[0, :, : len(self.history)] = np.transpose(self.history)
         out = np.empty((1, len(points), rows.shape[2]))
-        _evaluate(self.tree, points[None], rows, out, rows, out, False)
+        _evaluate(self.tree, points[None], (rows, rows), (out, out), 1)
         return out[0, :, : len(self.history)].T
 
 
@@ -135,87 +138,57 @@ def _multiply(change: Change, first: int, rows: np.ndarray, spare: np.ndarray) -
 
 
 @kernel
-def _evaluate(
-    tree: Tree,
-    points: np.ndarray,
-    rows: np.ndarray,
-    out: np.ndarray,
-    other_rows: np.ndarray,
-    other_out: np.ndarray,
-    both: bool,
-) -> None:
+def _evaluate(tree: Tree, points: np.ndarray, fits: tuple, outs: tuple, sides: int) -> None:
+    """Fill the first `sides` of the two `outs` with the rows of those `fits`, on one walk."""
     dates, paths, dim = points.shape
-    found = new_walk(tree, dim, 1)
+    found = new_walk(tree, dim, np.intp(1))
     for n in range(dates):
         for start in range(0, paths, WIDE):
-            leaf = walk(tree, points, n, start, found, 0)
-            for side in range(1 + both):
-                source, target = (other_rows, other_out) if side else (rows, out)
-                _gather_tile(tree, found.index, found.value, leaf, points, n, start, source, target)
-
-
-@kernel(_nrt=False)
-def _gather_tile(
-    tree: Tree,
-    index: np.ndarray,
-    value: np.ndarray,
-    leaf: int,
-    points: np.ndarray,
-    n: int,
-    start: int,
-    rows: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    _, size, width = rows.shape
-    _, paths, dim = points.shape
-    lanes, first = min(WIDE, paths - start), n * paths + start
-    for at in range(first * width, (first + lanes) * width, NARROW):
-        store(out, at, narrow(0.0))
-    for group in range(0, tree.leaves, GROUP):
-        for lane in range(lanes):
-            if item(points, (first + lane) * dim) >= 0:
-                at = leaf + group * WIDE + lane
-                terms = Terms(index, at, value, at, WIDE, min(GROUP, tree.leaves - group))
-                gather(out, (first + lane) * width, rows, n * size * width, terms)
+            tile = points[n, start : start + WIDE]
+            walk(tree, tile, found, np.intp(0))
+            for side in range(sides):
+                out = outs[side][n, start : start + WIDE]
+                _clear(out)
+                _visit(tree, found, tile, fits[side][n], out, np.bool_(False))
 
 
 @kernel
 def _add(tree: Tree, change: Change, points: np.ndarray, steps: np.ndarray, rows: np.ndarray) -> None:
     dates, paths, dim = points.shape
     _, size, width = rows.shape
-    found, changes = new_walk(tree, dim, 1), len(change.starts) > 0
-    room = size if changes else 0
+    found, room = new_walk(tree, dim, np.intp(1)), size if len(change.starts) else 0
     sums, spare = scratch(room * width).reshape(room, width), scratch(room * width).reshape(room, width)
     for n in range(dates):
-        for at in range(0, sums.size, NARROW):
-            store(sums, at, narrow(0.0))
-        target = sums if changes else rows[n]
+        _clear(sums)
+        target = sums if room else rows[n]
         for start in range(0, paths, WIDE):
-            leaf = walk(tree, points, n, start, found, 0)
-            _scatter_tile(tree, found.index, found.value, leaf, points, n, start, steps, target)
-        _multiply(change, 0, sums, spare)
+            tile = points[n, start : start + WIDE]
+            walk(tree, tile, found, np.intp(0))
+            _visit(tree, found, tile, target, steps[n, start : start + WIDE], np.bool_(True))
+        _multiply(change, np.intp(0), sums, spare)
         for at in range(0, sums.size, NARROW):
             moved = n * sums.size + at
             store(rows, moved, load(rows, moved, narrow(0.0)) + load(sums, at, narrow(0.0)))
 
 
-@kernel(_nrt=False)
-def _scatter_tile(
-    tree: Tree,
-    index: np.ndarray,
-    value: np.ndarray,
-    leaf: int,
-    points: np.ndarray,
-    n: int,
-    start: int,
-    steps: np.ndarray,
-    rows: np.ndarray,
+@inner
+def _visit(
+    tree: Tree, found: Walk, tile: np.ndarray, rows: np.ndarray, vectors: np.ndarray, update: bool
 ) -> None:
-    _, paths, dim = points.shape
-    first = n * paths + start
+    """Add to each point's vector the rows that meet it; with `update`, add the vector to those rows."""
+    width, leaf = rows.shape[1], len(tree.nodes) - tree.leaves
     for group in range(0, tree.leaves, GROUP):
-        for lane in range(min(WIDE, paths - start)):
-            if item(points, (first + lane) * dim) >= 0:
-                at = leaf + group * WIDE + lane
-                terms = Terms(index, at, value, at, WIDE, min(GROUP, tree.leaves - group))
-                scatter(steps, (first + lane) * rows.shape[1], rows, 0, terms)
+        for lane in range(len(tile)):
+            if item(tile, lane * tile.shape[1]) >= 0:
+                at = (leaf + group) * WIDE + lane
+                terms = tile_terms(found.number, found.value, at, min(GROUP, tree.leaves - group))
+                if update:
+                    scatter(vectors, lane * width, rows, np.intp(0), terms)
+                else:
+                    gather(vectors, lane * width, rows, np.intp(0), terms)
+
+
+@inner
+def _clear(rows: np.ndarray) -> None:
+    for at in range(0, rows.size, NARROW):
+        store(rows, at, narrow(0.0))

@@ -39,7 +39,10 @@ class GridField:
         return self._rows(self._date(t), x)[:, : self.sizes.dim]
 
     def covers(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._locate(self._date(t), x)[:, 0] >= 0
+        date = self._date(t)
+        if t > 0 and date < self.sizes.first < self.sizes.steps:
+            date = 1  # paths from a point have left it, though z is still z0
+        return self._locate(date, x)[:, 0] >= 0
 
     def iterates_at(self, x: np.ndarray) -> np.ndarray:
         if not self.sizes.picard:

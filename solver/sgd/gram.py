@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
-from .lanes import item, load, registers, store, wide
+from ..jit import inner, kernel
+from .lanes import inlined, item, load, registers, store, wide
 from .rows import scratch
 from .sizes import WIDE
 from .taps import PREWAVELET_TAPS, Taps, find, read
@@ -36,10 +36,10 @@ def gram(taps: Taps, levels: tuple, x: np.ndarray, others: np.ndarray, out: np.n
     `levels` is any tuple with one item a level: its length is known when compiling, so the loops unroll.
     """
     dim, level, count = x.shape[1], len(levels), taps.excess.size
-    span = max(1, TABLE_ROWS // (taps.functions - taps.has_constant + (count == 0)))
+    span = max(1, TABLE_ROWS // max(1, taps.functions - taps.has_constant))
     tapped = _tap(taps, x, span)
     table, partial = scratch(span * taps.functions * WIDE), scratch(len(x) * level * WIDE)
-    inside = scratch(WIDE)
+    inside = scratch(np.intp(WIDE))
     product, factor = registers(levels), registers(levels)
     zero = wide(0.0)
     for start in range(0, len(others), WIDE):
@@ -72,6 +72,13 @@ def gram(taps: Taps, levels: tuple, x: np.ndarray, others: np.ndarray, out: np.n
 
 
 @kernel
+def lower_grams(taps: Taps, levels: tuple, points: np.ndarray, out: np.ndarray) -> None:
+    """For each date, the kernel between each point and those before it."""
+    for n in range(len(points)):
+        gram(taps, levels, points[n], points[n], out[n], np.bool_(True))  # a literal would compile a copy
+
+
+@kernel
 def _tap(taps: Taps, x: np.ndarray, span: int) -> _Tapped:
     dim, count = x.shape[1], taps.excess.size
     tapped = _Tapped(np.empty(x.size * count, np.int32), np.empty(x.size * count))
@@ -92,7 +99,7 @@ def _tap(taps: Taps, x: np.ndarray, span: int) -> _Tapped:
     return tapped
 
 
-@kernel(_nrt=False)
+@inner
 def _tabulate(
     taps: Taps, points: np.ndarray, start: int, first: int, last: int, table: np.ndarray, inside: np.ndarray
 ) -> None:
@@ -113,12 +120,12 @@ def _tabulate(
                 store(table, ((i - first) * rows + function - taps.has_constant) * WIDE + lane, value)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _row(table: np.ndarray, tapped: _Tapped, at: int) -> Any:
     return item(tapped.value, at) * load(table, item(tapped.row, at), wide(0.0))
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _times_hats(
     levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int
 ) -> None:
@@ -135,7 +142,7 @@ def _times_hats(
         store(product, b * WIDE, total)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _times_prewavelets(
     levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int
 ) -> None:

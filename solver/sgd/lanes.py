@@ -14,11 +14,20 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
+from ..jit import OPTIONS
 from .sizes import NARROW, WIDE
+
+intrinsic: Any = extending.intrinsic  # its annotations count an argument that callers do not pass
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A small kernel that becomes part of its caller, so that vectors stay in registers."""
+    options = OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(forceinline=True, **options)(function)
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:

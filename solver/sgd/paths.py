@@ -10,10 +10,11 @@ from ..forward import Diffusion, GeometricBrownian
 from ..jit import kernel
 from ..problem import Problem
 from .lanes import item, store
+from .sizes import FRESH_BLOCK
 
 BROWNIAN, GEOMETRIC, GENERAL = 0, 1, 2
 TRAINING, FRESH, PILOT = 0, 1, 2  # independent streams of a seed
-PILOT_PATHS = 2048
+PILOT_PATHS, PILOT_NUMBERS = 4096, 5_000_000  # at most, so that the pilot paths take little memory
 
 
 class Paths(NamedTuple):
@@ -23,7 +24,7 @@ class Paths(NamedTuple):
 
 
 class Boxes(NamedTuple):
-    """By date (0 to N - 1) and coordinate. A periodic problem wraps its points into the boxes from date 1 on."""
+    """By date (0 to N - 1) and coordinate. A periodic problem wraps its points from date 1 on."""
 
     low: np.ndarray
     high: np.ndarray
@@ -108,9 +109,8 @@ def make_boxes(problem: Problem, model: Model, steps: int, radius: float, seed: 
 def _quantiles(simulator: Simulator, radius: float) -> np.ndarray:
     """Where no formula exists, leave out as much of each tail as a normal law has beyond `radius`."""
     tail = math.erfc(radius / math.sqrt(2)) / 2
-    return np.stack(
-        [np.quantile(x, [tail, 1 - tail], axis=0) for x in simulator.draw(PILOT_PATHS).x[:-1]], axis=1
-    )
+    count = max(FRESH_BLOCK, min(PILOT_PATHS, PILOT_NUMBERS // (simulator.steps * simulator.forward.dim)))
+    return np.stack([np.quantile(x, [tail, 1 - tail], axis=0) for x in simulator.draw(count).x[:-1]], axis=1)
 
 
 @kernel(_nrt=False)

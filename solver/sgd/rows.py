@@ -1,23 +1,32 @@
-"""Weighted sums of rows, and their transpose. Rows are padded to whole vectors."""
+"""Weighted sums of rows, and their transpose. Rows are padded to whole vectors.
+
+Callers write np.intp(0) for 0, because numba compiles a function again for each literal argument.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit import kernel
-from .lanes import item, load, narrow, store, wide
+from .lanes import inlined, item, load, narrow, store, wide
 from .sizes import NARROW, WIDE
 
 
 class Terms(NamedTuple):
-    """Term k is the row numbered index[at_index + k * stride], times weight[at_weight + k * stride]."""
+    """Term k is row number[at_number + k * stride], times weight[at_weight + k * stride]."""
 
-    index: np.ndarray
-    at_index: int
+    number: np.ndarray
+    at_number: int
     weight: np.ndarray
     at_weight: int
     stride: int
     length: int
+
+
+@inlined
+def tile_terms(number: np.ndarray, weight: np.ndarray, at: int, length: int) -> Terms:
+    """The terms of one point in a walk, which lists WIDE points side by side."""
+    return Terms(number, at, weight, at, np.intp(WIDE), length)
 
 
 @kernel
@@ -28,7 +37,7 @@ def scratch(size: int) -> np.ndarray:
     return raw[skip : skip + size]
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) -> None:
     """Add the terms to the row of `out` at offset `at`. Row numbers count from offset `base` of `rows`."""
     width = rows.shape[-1]
@@ -39,7 +48,7 @@ def gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) 
         _gather(out, at + column, rows, base + column, terms, narrow(0.0))
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def scatter(source: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) -> None:
     """Add the row of `source` at offset `at` to each term's row, times its weight."""
     width = rows.shape[-1]
@@ -50,13 +59,13 @@ def scatter(source: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Ter
         _scatter(load(source, at + column, narrow(0.0)), rows, base + column, terms)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _term(rows: np.ndarray, base: int, terms: Terms, k: int) -> tuple[int, float]:
-    row = item(terms.index, terms.at_index + k * terms.stride)
+    row = item(terms.number, terms.at_number + k * terms.stride)
     return base + row * rows.shape[-1], item(terms.weight, terms.at_weight + k * terms.stride)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms, zero: Any) -> None:
     even, odd = load(out, at, zero), zero  # two sums, so that neither waits for its last addition
     for pair in range(terms.length // 2):
@@ -70,7 +79,7 @@ def _gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms,
     store(out, at, even + odd)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _scatter(step: Any, rows: np.ndarray, base: int, terms: Terms) -> None:
     for k in range(terms.length):
         offset, weight = _term(rows, base, terms, k)

@@ -12,7 +12,7 @@ from .assessment import assess, verdict
 from .field import GridField
 from .paths import FRESH, TRAINING, Simulator, make_boxes
 from .settings import Descent
-from .sizes import Strategy, choose
+from .sizes import Strategy, choose, fresh_paths
 from .training import Trainer
 from .warm import load_kernels
 
@@ -34,10 +34,11 @@ def run(
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, seed)
     trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
     training, fresh = (Simulator(problem, model, sizes.steps, seed, stream) for stream in (TRAINING, FRESH))
-    head, iterates, progress = trainer.state.head, [], _progress(trainer, report)
+    head, progress = trainer.state.head, _progress(trainer, report)
+    iterates: list[float] = []
 
     with ThreadPoolExecutor(threads) as pool:
-        trainer.pool = pool if threads > 1 else None
+        trainer.pool, trainer.threads = pool, threads
         for rates in method._schedule():
             if not trainer.descend(training, rates, progress):
                 message = (
@@ -46,7 +47,7 @@ def run(
                 )
                 return _diverged(trainer, iterates, message)
             iterates.append(float(head[sizes.dim]))
-        report(f"y0 = {iterates[-1]:.6g}; assessing it on {sizes.fresh:,} fresh paths")
+        report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
         found = assess(trainer, fresh, method.start_y)
 
     status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
@@ -99,7 +100,7 @@ def _details(trainer: Trainer) -> dict[str, float]:
         "basis_size": float(sizes.basis.size(sizes.dim)),
         "steps": sizes.steps,
         "paths": sizes.total,
-        "fresh_paths": sizes.fresh,
+        "fresh_paths": fresh_paths(sizes, trainer.strategy),
     }
 
 

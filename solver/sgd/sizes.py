@@ -1,4 +1,4 @@
-"""Choose how to carry out the descent, from its sizes alone, so that a seed's bits never depend on the machine.
+"""Choose how to carry out the descent: from its sizes alone, so that cores and memory change no bit.
 
 All strategies give the same iterates, up to rounding:
 
@@ -21,6 +21,7 @@ CYCLES_A_SECOND = 3e9
 CACHE_BYTES = 1e6
 COMFORTABLE_BYTES = 4e9  # above this, a slower strategy that needs less is preferred
 BASE_BYTES = 3e8  # Python, NumPy and numba
+FRESH_BLOCK = 256
 MAX_PREWAVELET_DIM = 100
 
 
@@ -47,11 +48,6 @@ class Sizes(NamedTuple):
     def total(self) -> int:
         return self.samples * self.passes
 
-    @property
-    def fresh(self) -> int:
-        """The paths that assess the fit: enough for an interval, and a small part of the run."""
-        return max(512, min(self.total // 4, 100_000))
-
 
 class Strategy(NamedTuple):
     name: Literal["paths", "blocks", "kernel"]
@@ -73,16 +69,23 @@ def choose(sizes: Sizes) -> Strategy:
     return min((option for option in options if option.memory_bytes <= enough), key=lambda o: o.cycles)
 
 
+def fresh_paths(sizes: Sizes, strategy: Strategy) -> int:
+    """How many paths assess the fit: about as many as take a third to a half of the descent's time."""
+    return max(512, min(sizes.total // (4 if strategy.name == "kernel" else 2), 100_000))
+
+
 def forecast(sizes: Sizes) -> Cost:
     strategy = choose(sizes)
-    cycles = (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + sizes.fresh / 2)
+    cycles = (
+        (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
+    )
     return Cost(BASE_BYTES + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
 
 
 def _paths(sizes: Sizes) -> Strategy:
     block = WIDE * max(1, 1024 // (sizes.steps * sizes.dim))
     walks = sizes.steps * local_size(sizes.basis, sizes.dim) * WIDE * 12
-    memory = (1 + sizes.picard) * sizes.steps * _date_bytes(sizes) + walks
+    memory = _coefficient_bytes(sizes) + walks
     slowdown = 1 if memory < CACHE_BYTES else 2 if memory < 16 * CACHE_BYTES else 5
     return Strategy("paths", block, slowdown * _touch(sizes), memory + _block_bytes(sizes, block))
 
@@ -90,10 +93,9 @@ def _paths(sizes: Sizes) -> Strategy:
 def _blocks(sizes: Sizes, block: int) -> Strategy:
     date = _date_bytes(sizes)
     cycles = _touch(sizes) * (1 if date < CACHE_BYTES else 2) + date / 8 / block + _in_block(sizes, block)
-    memory = (1 + sizes.picard) * sizes.steps * date + 8 * sizes.steps * block**2
-    memory += sizes.passes * date * sizes.uniform / sizes.width
+    memory = _coefficient_bytes(sizes) + 8 * sizes.steps * block**2
     if not isinstance(sizes.basis, Hat):
-        cycles += date / 64 * sizes.dim * 16 / block
+        cycles += date / 64 * sizes.dim * 32 / block
         memory += 4 * date + sizes.basis.size(sizes.dim) * sizes.dim * 300
     return Strategy("blocks", block, cycles, memory + _block_bytes(sizes, block))
 
@@ -131,5 +133,11 @@ def _date_bytes(sizes: Sizes) -> float:
     return 8.0 * sizes.basis.size(sizes.dim) * sizes.width
 
 
+def _coefficient_bytes(sizes: Sizes) -> float:
+    return _date_bytes(sizes) * (
+        (1 + sizes.picard) * sizes.steps + sizes.uniform * sizes.passes / sizes.width
+    )
+
+
 def _block_bytes(sizes: Sizes, block: int) -> float:
-    return 8.0 * 7 * block * sizes.steps * sizes.width
+    return 8.0 * (6 * block + 4 * FRESH_BLOCK) * sizes.steps * sizes.width

@@ -1,6 +1,6 @@
 """One step of each algorithm, and the two ways to take a block of them.
 
-With Y_0 = y and Y_{n+1} = Y_n - h f(t_n, X_n, Y_n, Z_n) + Z_n . dW_n, each step moves the coefficients of date n
+Y_0 = y and Y_{n+1} = Y_n - h f(t_n, X_n, Y_n, Z_n) + Z_n . dW_n. Each step moves the coefficients of date n
 by psi(X_n) times a row w_n. A row holds the components of z, then y, which only date 0 uses.
 """
 
@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calls import Model, driver, slopes, terminal
-from ..jit import kernel
-from .lanes import item, load, narrow, store
+from ..jit import inner, kernel
+from .lanes import inlined, item, load, narrow, store
 from .paths import Paths
-from .rows import Terms, gather, scatter
+from .rows import Terms, gather, scatter, tile_terms
 from .sizes import NARROW, WIDE
 from .walk import Tree, Walk, walk
 
@@ -40,19 +40,19 @@ class State(NamedTuple):
     every: int  # steps to a row of the trace
     heads: np.ndarray
     losses: np.ndarray  # sums
-    discount: np.ndarray  # scratch, by date
+    factor: np.ndarray  # scratch, by date
 
 
-@kernel(_nrt=False)
-def _direct(model: Model, paths: Paths, m: int, block: Block, slot: int, discount: np.ndarray) -> float:
-    """Set w to minus the gradient of (g - Y_N)**2 in the rows, and return g - Y_N."""
+@inner
+def _direct(model: Model, paths: Paths, m: int, block: Block, slot: int, factor: np.ndarray) -> float:
+    """Return g - Y_N. Minus the gradient of its square is factor[n] * w_n for z, and w_0 alone for y."""
     _, steps, dim = paths.dw.shape
     h, w = paths.h, block.steps
     y = block.now[0, slot, dim]
     for n in range(steps):
         z, fz, dw = block.now[n, slot][:dim], w[n, slot][:dim], paths.dw[m, n]
         f, fy = slopes(model, n * h, paths.x[n, m], y, z, fz)
-        discount[n] = 1 - h * fy
+        factor[n] = 1 - h * fy
         y -= h * f
         for i in range(dim):
             y += z[i] * dw[i]
@@ -60,13 +60,13 @@ def _direct(model: Model, paths: Paths, m: int, block: Block, slot: int, discoun
     residual = terminal(model, paths.x[steps, m]) - y
     scale = 2 * residual
     for n in range(steps - 1, -1, -1):
-        discount[n], scale = scale, scale * discount[n]
+        factor[n], scale = scale, scale * factor[n]
     w[0, slot, dim] = scale
     return residual
 
 
-@kernel(_nrt=False)
-def _picard(model: Model, paths: Paths, m: int, block: Block, slot: int, discount: np.ndarray) -> float:
+@inner
+def _picard(model: Model, paths: Paths, m: int, block: Block, slot: int, factor: np.ndarray) -> float:
     """As `_direct`, with the driver frozen along the previous iteration's Y and Z."""
     _, steps, dim = paths.dw.shape
     h, w = paths.h, block.steps
@@ -78,25 +78,25 @@ def _picard(model: Model, paths: Paths, m: int, block: Block, slot: int, discoun
         y -= h * f
         for i in range(dim):
             y += z[i] * dw[i]
-    # y, and each component of z at each date, has its own residual: the full one overflows at the paper's rates.
+    # y and each component of each Z_n have their own residuals: the full one overflows at the paper's rates.
     residual = target - block.now[0, slot, dim]
     w[0, slot, dim] = 2 * residual
     for n in range(steps):
         z, out, dw = block.now[n, slot], w[n, slot], paths.dw[m, n]
-        discount[n] = 2.0
+        factor[n] = 2.0
         for i in range(dim):
             out[i] = (target - z[i] * dw[i]) * dw[i]
             residual -= z[i] * dw[i]
     return residual
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _decay(state: State, which: int) -> float:
     alpha, m = state.rates[which, 0], state.counts[0] + state.rates[which, 3]
     return 1 / (1 + (m if alpha == 1 else m**alpha))
 
 
-@kernel(_nrt=False)
+@inner
 def _step(model: Model, state: State, paths: Paths, m: int, block: Block, slot: int) -> None:
     """Turn the rows at path m, held in `slot` of the block, into its steps."""
     _, steps, dim = paths.dw.shape
@@ -107,9 +107,9 @@ def _step(model: Model, state: State, paths: Paths, m: int, block: Block, slot: 
             store(block.now, slot * width + i, load(state.head, i, like))
             store(block.frozen, slot * width + i, load(state.frozen_head, i, like))
     if state.picard:
-        residual = _picard(model, paths, m, block, slot, state.discount)
+        residual = _picard(model, paths, m, block, slot, state.factor)
     else:
-        residual = _direct(model, paths, m, block, slot, state.discount)
+        residual = _direct(model, paths, m, block, slot, state.factor)
 
     state.counts[0] += 1
     rate_y, decay = rates[Y, 2] * _decay(state, Y), _decay(state, Z)
@@ -117,7 +117,7 @@ def _step(model: Model, state: State, paths: Paths, m: int, block: Block, slot: 
     for n in range(steps):
         rate = (rates[Z, 1] * n + rates[Z, 2]) * decay if n else rates[Z0, 2] * _decay(state, Z0)
         for at in range((n * slots + slot) * width, (n * slots + slot + 1) * width, NARROW):
-            store(w, at, rate * state.discount[n] * load(w, at, like))
+            store(w, at, rate * state.factor[n] * load(w, at, like))
     w[0, slot, dim] = step_y
 
     lift, row = block.lift[m], state.counts[1] // state.every
@@ -143,7 +143,8 @@ def step_block(
     for m in range(count):
         for n in range(state.first, steps):
             if item(block.points, (n * count + m) * dim) >= 0:
-                earlier = Terms(counting, 0, kernels, (n * kernels.shape[1] + m) * kernels.shape[2], 1, m)
+                at = (n * kernels.shape[1] + m) * kernels.shape[2]
+                earlier = Terms(counting, np.intp(0), kernels, at, np.intp(1), m)
                 gather(block.now, (n * count + m) * width, block.steps, n * count * width, earlier)
         _step(model, state, paths, m, block, m)
 
@@ -156,26 +157,26 @@ def step_paths(
     rows, frozen = fits
     steps, size, width = rows.shape
     _, count, dim = block.points.shape
-    nodes = len(tree.nodes) * WIDE
+    nodes = len(tree.nodes) * WIDE  # for hats, every node is a leaf
     for m in range(count):
         if m % WIDE == 0:
             for n in range(state.first, steps):
-                walk(tree, block.points, n, m, found, n)
+                walk(tree, block.points[n, m : m + WIDE], found, n)
         for at in range(0, steps * width, NARROW):
             store(block.now, at, narrow(0.0))
             store(block.frozen, at, narrow(0.0))
         for n in range(state.first, steps):
             if item(block.points, (n * count + m) * dim) >= 0:
                 at = n * nodes + m % WIDE
-                terms = Terms(found.index, at, found.value, at, WIDE, tree.leaves)
+                terms = tile_terms(found.number, found.value, at, tree.leaves)
                 gather(block.now, n * width, rows, n * size * width, terms)
                 if state.picard:
                     gather(block.frozen, n * width, frozen, n * size * width, terms)
-        _step(model, state, paths, m, block, 0)
+        _step(model, state, paths, m, block, np.intp(0))
         for n in range(state.first, steps):
             if item(block.points, (n * count + m) * dim) >= 0:
                 at = n * nodes + m % WIDE
-                terms = Terms(found.index, at, found.value, at, WIDE, tree.leaves)
+                terms = tile_terms(found.number, found.value, at, tree.leaves)
                 scatter(block.steps, n * width, rows, n * size * width, terms)
 
 

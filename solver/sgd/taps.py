@@ -8,7 +8,7 @@ import numpy as np
 from ..jit import kernel
 from . import bases
 from .bases import Basis, Hat
-from .lanes import item
+from .lanes import inlined, item
 
 PREWAVELET_TAPS = 3  # at most so many pre-wavelets of one excess meet a point
 
@@ -64,7 +64,7 @@ def _tabulate(basis: Basis, nodal: np.ndarray, coarse: int, fine: int) -> Taps:
     return Taps(numbers, left, rise, excess[chosen[0]], len(excess), has_constant)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def find(taps: Taps, u: float) -> tuple[int, float]:
     """Return the offset of u's cell in the tables, and how far across the cell u lies."""
     cells, count = taps.left.shape
@@ -72,7 +72,7 @@ def find(taps: Taps, u: float) -> tuple[int, float]:
     return cell * count, u * cells - cell
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def read(taps: Taps, offset: int, across: float) -> tuple[int, float]:
     """Return the function of the tap at `offset`, and its value."""
     return item(taps.function, offset), item(taps.left, offset) + across * item(taps.rise, offset)

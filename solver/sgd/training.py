@@ -9,7 +9,7 @@ import numpy as np
 from ..calls import Model
 from .coefficients import Coefficients
 from .expansion import Expansion
-from .gram import gram
+from .gram import lower_grams
 from .lanes import aligned_zeros
 from .paths import Boxes, Paths, Simulator, locate
 from .settings import Descent, Rates
@@ -19,7 +19,7 @@ from .taps import basis_taps, means, product_sum
 from .walk import new_walk
 
 TRACE_ROWS = 500
-SHARED_CYCLES = 2e6  # a block that takes less is not worth handing to threads
+SHARED_CYCLES = 2e6  # less work than this is not worth handing to a thread
 
 Fit = Coefficients | Expansion
 
@@ -28,6 +28,7 @@ class Trainer:
     def __init__(self, model: Model, method: Descent, sizes: Sizes, strategy: Strategy, boxes: Boxes) -> None:
         self.model, self.sizes, self.strategy, self.boxes = model, sizes, strategy, boxes
         self.pool: Executor | None = None
+        self.threads = 1
         head = np.zeros(sizes.width)
         head[: sizes.dim], head[sizes.dim] = method.start_z0, method.start_y
         start = Expansion if strategy.name == "kernel" else Coefficients.start
@@ -45,7 +46,7 @@ class Trainer:
             every=every,
             heads=np.zeros((rows, sizes.width)),
             losses=np.zeros(rows),
-            discount=np.zeros(sizes.steps),
+            factor=np.zeros(sizes.steps),
         )
         self.block = self._new_block(strategy.block)
         if isinstance(self.fit, Coefficients) and strategy.name == "paths":
@@ -101,15 +102,19 @@ class Trainer:
         block, basis = self.block, self.sizes.basis
         frozen = block.frozen[dates] if self.sizes.picard else None
         self.fit.evaluate(dates, block.points[dates], block.now[dates], frozen)
-        taps, levels = basis_taps(basis), (0,) * basis.level
-        for points, out in zip(block.points[dates], self.kernels[dates], strict=True):
-            gram(taps, levels, points, points, out, True)
+        lower_grams(basis_taps(basis), (0,) * basis.level, block.points[dates], self.kernels[dates])
 
     def _by_dates(self, work: Callable[[slice], None]) -> None:
         """Dates never share a sum, so the bits do not depend on how they are dealt out to threads."""
         first, steps = self.sizes.first, self.sizes.steps
-        if self.pool is None or self.strategy.cycles * self.strategy.block < SHARED_CYCLES:
+        work_cycles = self.strategy.cycles * self.strategy.block * (steps - first)
+        parts = int(min(self.threads, steps - first, work_cycles // SHARED_CYCLES))
+        if self.pool is None or parts < 2:
             work(slice(first, steps))
-        else:
-            quietly = np.errstate(all="ignore")(work)
-            list(self.pool.map(quietly, (slice(n, n + 1) for n in range(first, steps))))
+            return
+        cuts = [first + (steps - first) * k // parts for k in range(parts + 1)]
+        own, *others = map(slice, cuts, cuts[1:])
+        pending = [self.pool.submit(np.errstate(all="ignore")(work), dates) for dates in others]
+        work(own)
+        for future in pending:
+            future.result()

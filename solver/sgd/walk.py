@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inner, kernel
 from . import bases
 from .bases import Basis
 from .lanes import item, load, store, wide
@@ -30,7 +30,7 @@ class Walk(NamedTuple):
     """By node and by point, for WIDE points."""
 
     value: np.ndarray
-    index: np.ndarray
+    number: np.ndarray
     tap_value: np.ndarray
     tap_function: np.ndarray
 
@@ -85,20 +85,19 @@ def new_walk(tree: Tree, dim: int, copies: int) -> Walk:
     return Walk(scratch(size), scratch(size // 2).view(np.int32), np.zeros(taps), np.zeros(taps, np.int32))
 
 
-@kernel(_nrt=False)
-def walk(tree: Tree, points: np.ndarray, date: int, start: int, out: Walk, copy: int) -> int:
-    """Walk points[date, start : start + WIDE], and return the offset of the first leaf in `out`."""
-    _, paths, dim = points.shape
-    taps, count, root = tree.taps, tree.taps.excess.size, copy * len(tree.nodes) * WIDE
+@inner
+def walk(tree: Tree, points: np.ndarray, out: Walk, copy: int) -> None:
+    """Walk up to WIDE points, into that copy of the nodes in `out`."""
+    taps, count, dim = tree.taps, tree.taps.excess.size, points.shape[1]
+    root = copy * len(tree.nodes) * WIDE
     for lane in range(WIDE):
         store(out.value, root + lane, 1.0)
-        store(out.index, root + lane, np.int32(0))
-    for lane in range(min(WIDE, paths - start)):
-        at = (date * paths + start + lane) * dim
-        if item(points, at) < 0:
+        store(out.number, root + lane, np.int32(0))
+    for lane in range(len(points)):
+        if item(points, lane * dim) < 0:
             continue  # nothing reads this lane
         for i in range(dim):
-            offset, across = find(taps, item(points, at + i))
+            offset, across = find(taps, item(points, lane * dim + i))
             for tap in range(count):
                 function, value = read(taps, offset + tap, across)
                 store(out.tap_function, (i * count + tap) * WIDE + lane, function)
@@ -108,7 +107,6 @@ def walk(tree: Tree, points: np.ndarray, date: int, start: int, out: Walk, copy:
         parent, tap = root + item(tree.nodes, 4 * node) * WIDE, item(tree.nodes, 4 * node + 1) * WIDE
         shift, stride = item(tree.nodes, 4 * node + 2), item(tree.nodes, 4 * node + 3)
         value = load(out.value, parent, like) * load(out.tap_value, tap, like)
-        index = load(out.index, parent, like) + load(out.tap_function, tap, like) * stride + shift
+        number = load(out.number, parent, like) + load(out.tap_function, tap, like) * stride + shift
         store(out.value, root + node * WIDE, value)
-        store(out.index, root + node * WIDE, index)
-    return root + (len(tree.nodes) - tree.leaves) * WIDE
+        store(out.number, root + node * WIDE, number)

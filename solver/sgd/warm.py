@@ -4,24 +4,25 @@ import numpy as np
 
 from ..calls import Model
 from .bases import Hat
+from .gram import gram
 from .paths import Boxes, Paths
 from .settings import Direct
 from .sizes import WIDE, Sizes, Strategy
-from .taps import basis_taps, means, product_sum
+from .taps import basis_taps
 from .training import Trainer
 
 _loaded: set[int] = set()
 
 
 def load_kernels(model: Model, level: int) -> None:
-    """Run each on a block of no paths. This is also done before any thread starts, so that it is timed once."""
+    """Run each on a block of no paths. No thread has started, so the compiler is timed once."""
     if level in _loaded:
         return
-    basis, empty = Hat(1), np.empty((0, 1))
-    sizes = Sizes(basis, dim=1, steps=2, samples=1, passes=1, picard=False, uniform=False)
-    boxes = Boxes(np.zeros((2, 1)), np.ones((2, 1)), False)
+    basis = Hat(level)
+    sizes = Sizes(basis, dim=1, steps=2, samples=1, passes=1, picard=False, uniform=True)
+    boxes = Boxes(np.zeros((2, 1)), np.ones((2, 1)), periodic=False)
     for strategy in (Strategy("paths", WIDE), Strategy("blocks", WIDE)):
-        trainer = Trainer(model, Direct(), sizes._replace(basis=Hat(level)), strategy, boxes)
+        trainer = Trainer(model, Direct(basis), sizes, strategy, boxes)
         trainer.advance(Paths(np.empty((3, 0, 1)), np.empty((0, 2, 1)), 1.0))
-    product_sum(basis_taps(basis), 1, means(basis), empty)
+    gram(basis_taps(basis), (0,) * level, *[np.empty((0, 1))] * 3, False)
     _loaded.add(level)
