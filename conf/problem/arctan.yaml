@@ -3,3 +3,20 @@ name: arctan
 dim: 2
 a: -0.4
 horizon: 1.0
+
+presets:
+  - when: {method: [direct, picard]}
+    set:
+      basis.radius: 3.0
+      method.steps: 40
+      method.samples: 10000
+      method.rates.y: {alpha: 1, beta1: 0, beta0: 1, m0: 30}
+      method.rates.z0: {alpha: 1, beta1: 0, beta0: 10, m0: 300}
+      method.rates.z: {alpha: 1, beta1: 0, beta0: 30, m0: 1000}
+  - when: {basis: prewavelet}
+    set:
+      method.rates.z: {alpha: 1, beta1: 0, beta0: 10, m0: 3000}
+  - when: {method: picard}
+    set:
+      method.iterations: 8
+      method.decay: 0.7
