@@ -12,8 +12,9 @@ from .training import Trainer
 
 NORMAL_95 = 1.959964
 FAR = 0.1  # y0 has not converged if it is surely this far from the best, as a share of the solution's size
-NOISY = 10.0  # nor if its z leaves this many times the loss of z = 0
-EXPLODED = 1e6  # and at this many times, the descent has diverged
+NOISY = 10.0  # nor if the residual has this many times the variance that it has with z = 0
+MOSTLY = 0.5  # nor if this share of the points lies outside the boxes
+EXPLODED = 1e6  # the descent has diverged if the loss is this many times `plain_loss`
 # A Picard iterate has swung if it moved by this many standard deviations of the noise of y's own steps. The
 # number is large because the noise of z, which is not measured, reaches y through the frozen driver.
 SWING = 15.0
@@ -22,6 +23,8 @@ SWING = 15.0
 class Assessment(NamedTuple):
     loss: float  # the mean of (g - Y_N)**2
     plain_loss: float  # the same for the starting y and z = 0, plus the mean of g**2
+    variance: float  # of g - Y_N
+    plain_variance: float  # the same with z = 0
     distance: float  # from y0 to the value that makes the mean residual zero
     sampling: float  # the 95% half-width of that distance
     spread: float  # the standard deviation of g
@@ -46,6 +49,8 @@ def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment
     return Assessment(
         loss=float(np.mean((g - y) ** 2)),
         plain_loss=float(np.mean((plain[0] - plain[1]) ** 2) + np.mean(g**2)),
+        variance=float(np.var(g - y)),
+        plain_variance=float(np.var(plain[0] - plain[1])),
         distance=float(abs(np.mean(g - y)) / sensitivity),
         sampling=float(NORMAL_95 * np.std(g - y, ddof=1) / np.sqrt(len(g)) / sensitivity),
         spread=float(np.std(g)),
@@ -71,9 +76,15 @@ def verdict(found: Assessment, iterates: list[float], noise: float) -> tuple[Sta
                 f"The Picard iterates oscillate: {iterates[-3]:.4g}, {iterates[-2]:.4g}, {iterates[-1]:.4g}. "
                 "The driver is too steep for this method. Use the direct or the Newton method."
             )
-    if found.loss > NOISY * found.plain_loss:
+    if found.outside_share > MOSTLY:
         return "not_converged", (
-            f"The terminal loss is {found.loss:.3g}, far more than with z = 0. Lower the rates of z."
+            f"{found.outside_share:.0%} of the paths' points lie outside the boxes, where z is zero. "
+            "Raise basis.radius."
+        )
+    if found.variance > max(NOISY * max(found.plain_variance, found.spread**2), (FAR * size) ** 2):
+        return "not_converged", (
+            f"The fitted z is mostly noise: the terminal residual has variance {found.variance:.3g}, and "
+            f"{found.plain_variance:.3g} with z = 0. Lower the rates of z, or take more samples."
         )
     if not found.distance - found.sampling <= FAR * size + 1e-9 * np.sqrt(found.plain_loss):
         return "not_converged", (

@@ -26,7 +26,7 @@ intrinsic: Any = extending.intrinsic  # its annotations count an argument that c
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel that becomes part of its caller, so that vectors stay in registers."""
-    options = OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return njit(forceinline=True, **options)(function)
 
 

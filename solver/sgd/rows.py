@@ -16,10 +16,10 @@ class Terms(NamedTuple):
     """Term k is row number[at_number + k * stride], times weight[at_weight + k * stride]."""
 
     number: np.ndarray
-    at_number: int
+    at_number: int | np.intp
     weight: np.ndarray
     at_weight: int
-    stride: int
+    stride: int | np.intp
     length: int
 
 

@@ -79,14 +79,15 @@ def forecast(sizes: Sizes) -> Cost:
     cycles = (
         (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
     )
-    return Cost(BASE_BYTES + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
+    tables = 48 * 4**sizes.basis.level  # of the functions on [0, 1], while they are built
+    return Cost(BASE_BYTES + tables + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
 
 
 def _paths(sizes: Sizes) -> Strategy:
     block = WIDE * max(1, 1024 // (sizes.steps * sizes.dim))
     walks = sizes.steps * local_size(sizes.basis, sizes.dim) * WIDE * 12
     memory = _coefficient_bytes(sizes) + walks
-    slowdown = 1 if memory < CACHE_BYTES else 2 if memory < 16 * CACHE_BYTES else 5
+    slowdown = 1 if memory < CACHE_BYTES else 2 if memory < 4 * CACHE_BYTES else 4
     return Strategy("paths", block, slowdown * _touch(sizes), memory + _block_bytes(sizes, block))
 
 

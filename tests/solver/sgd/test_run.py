@@ -21,6 +21,7 @@ from sparse_bsde.solver import (
     Uniform,
     solve,
 )
+from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.sgd import training
 from sparse_bsde.solver.sgd.paths import make_boxes
 from sparse_bsde.solver.sgd.run import run
@@ -109,6 +110,13 @@ def test_rates_that_are_too_large_diverge(kind, dim, samples):
     assert "Lower the rates" in solution.message
     assert np.isnan([solution.y0, *solution.ci, *solution.z0]).all()
     assert all(np.isfinite(values).all() for values in solution.trace.values())
+
+
+@pytest.mark.parametrize(("radius", "advice"), [(2, "Raise basis.radius"), (3.2, "mostly noise")])
+def test_a_useless_z_is_not_a_success(radius, advice):
+    solution = solve(quadratic.make(100), Picard(Hat(2, radius), samples=500))
+    assert solution.status == "not_converged"
+    assert advice in solution.message
 
 
 def test_an_equation_that_is_solved_exactly_is_ok():
