@@ -48,7 +48,7 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(2)
 
 
-def _parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     layout = argparse.RawDescriptionHelpFormatter
     description = "Solve high-dimensional semilinear PDEs on sparse grids."
     parser = _Parser(prog="sparse-bsde", description=description, epilog=_EXAMPLES, formatter_class=layout)

@@ -1,6 +1,7 @@
 """What each command does. Each imports what it needs, so that the quick ones stay quick."""
 
 import os
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
@@ -152,8 +153,9 @@ def _options(args: Namespace, overrides: list[str]) -> "Options":
 
 def _stored_sweeps(args: Namespace) -> tuple["Options", list[Path]]:
     """The folder that the command names, or else all of them, the latest last."""
-    words = [text for text in args.overrides if "=" not in text]
-    overrides = [text for text in args.overrides if "=" in text] + [f"name='{word}'" for word in words]
+    overrides = [text for text in args.overrides if re.match(r"\+*[\w.]+=", text)]
+    words = [text for text in args.overrides if text not in overrides]
+    overrides += [f"name='{word}'" for word in words]
     if len(words) == 1 and (Path(words[0]) / "runs").is_dir():
         path = Path(words[0]).resolve()
         if not any(text.startswith("output_dir=") for text in overrides):

@@ -143,9 +143,7 @@ class Dispatcher:
                 if time.monotonic() >= deadline:
                     raise ClusterError(f"The Ray head at {self._executor.address} is gone.") from None
                 if attempt == 0:
-                    warn(
-                        f"The Ray head does not answer. Waiting up to executor.wait={self._executor.wait:g} s."
-                    )
+                    warn(f"The Ray head is silent. Waiting up to executor.wait={self._executor.wait:g} s.")
                 time.sleep(1)
 
     def _usable_nodes(self) -> list[Node]:

@@ -13,7 +13,8 @@ from sparse_bsde.solver import InputError
 from ..environment import is_loopback, node_variables, ray_variables
 
 CONNECT_TIMEOUT_S = 5.0
-_START = (sys.executable, "-P", "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats")
+LOOPBACK = "127.0.0.1"
+_START = (sys.executable, "-P", "-m", __name__, "start", "--block", "--disable-usage-stats")
 
 
 class Launch(NamedTuple):
@@ -28,6 +29,7 @@ def head(host: str, port: int, extra: Sequence[str]) -> Launch:
         raise InputError(f"--host {host} has no address. Give this machine's name or IP address.") from None
     if ip == "0.0.0.0":
         raise InputError("--host must be the address at which the workers reach this machine, not 0.0.0.0.")
+    ip = LOOPBACK if is_loopback(ip) else ip
     options = ["--head", f"--node-ip-address={ip}", f"--port={port}", "--include-dashboard=false"]
     return _launch([*options, *extra], ip, token_variables(create=True))
 
@@ -42,7 +44,7 @@ def reach(host: str, port: int) -> tuple[str, str]:
     """Return our IP address and the head's. Ray itself would retry a wrong address for many minutes."""
     try:
         with socket.create_connection(
-            ("127.0.0.1" if host == "localhost" else host, port), CONNECT_TIMEOUT_S
+            (LOOPBACK if host == "localhost" else host, port), CONNECT_TIMEOUT_S
         ) as s:
             return s.getsockname()[0], s.getpeername()[0]
     except (OSError, UnicodeError) as error:
@@ -74,3 +76,22 @@ def token_variables(create: bool = False) -> dict[str, str]:
 def _launch(options: list[str], head_ip: str, token: dict[str, str]) -> Launch:
     environment = {**os.environ, **ray_variables(is_loopback(head_ip)), **node_variables(), **token}
     return Launch([*_START, *options], environment)
+
+
+def _ray_command() -> None:
+    """`ray`, able to start a worker on loopback.
+
+    One switch of Ray's means both "listen on loopback alone" and "start no worker". For a head on this
+    machine the first is wanted without the second, so the switch is lifted in this process only.
+    """
+    from ray._private import ray_constants, services
+    from ray.scripts.scripts import main
+
+    if not ray_constants.ENABLE_RAY_CLUSTER and "--head" not in sys.argv:
+        ray_constants.ENABLE_RAY_CLUSTER = True
+        services.get_node_ip_address = lambda address=None: LOOPBACK
+    main()
+
+
+if __name__ == "__main__":
+    _ray_command()

@@ -99,8 +99,12 @@ class Composer:
         """The values of one option. The result is shared: copy it before changing it."""
         if (group, name) not in self._options:
             path = self.library.files[f"{group}/{name}"]
-            config = self._compose(f"{group}/{name}", [], path)
-            del config["hydra"]
+            content, text = read_yaml(path)
+            if "defaults" in content or "@package" in text:
+                config = self._compose(f"{group}/{name}", [], path)
+                del config["hydra"]
+            else:
+                config = {group: content}
             values = config.pop(group, {})
             if config or not isinstance(values, dict):
                 raise InputError(f"{path} sets keys outside {group}. Move those to an experiment.")

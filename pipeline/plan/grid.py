@@ -19,7 +19,7 @@ from .compose import Composer
 from .experiment import Case, Experiment, layered, read_experiment
 from .library import RUN_GROUPS, Library
 from .options import Options, is_run_key, read_options
-from .overrides import DELETE, MAX_RUNS, Axis, parse_overrides
+from .overrides import DELETE, HOW_TO_SWEEP, MAX_RUNS, Axis, parse_overrides
 from .validate import Validator
 
 MAX_SEED = 2**63 - 1
@@ -153,7 +153,7 @@ def _points(axes: dict[str, Axis]) -> Iterator[Point]:
 
 def _seed(value: Any) -> int:
     if isinstance(value, str) and not value.isdecimal():
-        raise InputError(f"seed={value} must be a whole number. In a file, an axis goes under `sweep:`.")
+        raise InputError(f"seed={value} must be a whole number. {HOW_TO_SWEEP}")
     return integer("seed", int(value) if isinstance(value, str) else value, least=0, most=MAX_SEED)
 
 

@@ -18,6 +18,7 @@ MAX_RUNS = 1_000_000
 # Their values are taken as typed: name=010 is not a number, and a comma in a path starts no sweep.
 TEXT_KEYS = ("name", "output_dir", "tracking.uri", "executor.address")
 DELETE = object()
+HOW_TO_SWEEP = "To sweep a key, write KEY=A,B on the command line, or put it under `sweep:` in a file."
 
 _KEY = re.compile(r"(~|\+{0,2})([\w.-]+)")
 _GRAMMAR = re.compile(r"""\s*(\w+\(|[\[{'"])""")
@@ -48,6 +49,8 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
 
 
 def make_axis(key: str, values: list[Any], library: Library, origin: str = "") -> Axis:
+    if key in (*GROUPS, "seed") and any(isinstance(value, list) for value in values):
+        raise InputError(f"{key} cannot be a list. {HOW_TO_SWEEP}")
     if key in GROUPS and values not in ([None], [DELETE]):
         values = [library.find(key, value) for value in values]
     if not values:

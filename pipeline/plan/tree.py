@@ -11,7 +11,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sparse_bsde.solver import InputError
 
-from .overrides import DELETE
+from .overrides import DELETE, HOW_TO_SWEEP
 
 MAX_EXPANSION = 20_000
 _REFERENCE = re.compile(r"\$\{\s*([^${}:]*?)\s*\}")
@@ -78,7 +78,8 @@ def _like(old: int | float, key: str, new: Any) -> int | float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if isinstance(new, bool) or not math.isfinite(number):
-        raise InputError(f"{key}={new!s:.60} must be a finite number, written like 20, 0.5 or 1e-3.")
+        hint = f" {HOW_TO_SWEEP}" if "," in str(new) or "(" in str(new) else ""
+        raise InputError(f"{key}={new!s:.60} must be a finite number, written like 20, 0.5 or 1e-3.{hint}")
     if isinstance(old, int) and number.is_integer():
         return new if isinstance(new, int) else int(number)
     return number + 0.0

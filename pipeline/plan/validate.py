@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..execute.spec import Configuration
 from ..identity import configuration_id
 from ..store.record import lookup
 from .options import Executor
+from .overrides import HOW_TO_SWEEP
 
 _IN_EVERY_LABEL = ("problem", "problem.dim", "method", "basis")
 
@@ -42,7 +44,8 @@ class Validator:
         except InputError as error:
             where = [f"{key}={lookup(config, key)}" for key in axes if key in _IN_EVERY_LABEL] + varied
             where = [setting for setting in where if not setting.endswith("=None")]
-            raise InputError(f"{error}\n(in the run with {' '.join(where)})" if where else error) from None
+            message = f"{error} {HOW_TO_SWEEP}" if re.match(r"[\w.]+=\[", str(error)) else str(error)
+            raise InputError(message + f"\n(in the run with {' '.join(where)})" * bool(where)) from None
         basis = [choices["basis"]] if config["basis"] else []
         label = " ".join([config["problem"]["name"], f"d={problem.dim}", choices["method"], *basis, *varied])
         identity = configuration_id(config, source.digest if source else "")

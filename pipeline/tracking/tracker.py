@@ -28,7 +28,6 @@ class Tracker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # MLflow's own messages may quote the URI
-            cwd=folder / "mlflow",
             text=True,
             start_new_session=True,
         )

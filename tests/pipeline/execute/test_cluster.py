@@ -1,0 +1,143 @@
+"""A real head with real workers. The tests share the head, and the last one kills it."""
+
+import json
+import os
+import shlex
+import shutil
+import signal
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+from support.command import COMMAND, Background, in_process, living, sparse_bsde
+from support.servers import ISOLATED, LOOPBACK, Cluster, can_isolate, free_port
+
+from sparse_bsde import conf, pipeline, solver
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with Cluster() as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def node(cluster):
+    return cluster.worker("--num-cpus=2", "--memory=4000000000")
+
+
+def on(cluster, project, *more):
+    return project.sweep(f"executor.address={cluster.address}", "tracking=none", *more)
+
+
+def records(project):
+    return [json.loads(data)["record"] for data in project.stored().values()]
+
+
+def test_other_code_is_refused_and_a_dead_nodes_runs_move(cluster, project, tmp_path):
+    """At first the only node has other code. Then a good one joins and dies; then another joins."""
+    for package in (conf, pipeline, solver):
+        shutil.copytree(package.__path__[0], tmp_path / "other" / package.__name__.replace(".", "/"))
+    with open(tmp_path / "other/sparse_bsde/solver/solving.py", "a") as file:
+        file.write("EDITED = True\n")
+    stale = cluster.worker("--num-cpus=2", env={"PYTHONPATH": str(tmp_path / "other")})
+
+    project.cue("hold", 2)
+    with Background(*on(cluster, project, "executor.wait=200"), env=cluster.env) as sweep:
+        sweep.until(lambda: "no node with a CPU and the same code" in sweep.output)
+        assert "has other code" in sweep.output and not project.stored()
+        (project.folder / "equation.py").unlink()  # no worker reads the driver's files
+
+        doomed = cluster.worker("--num-cpus=1")
+        sweep.until(project.reached)
+        assert psutil.Process(project.reached()[0]) in doomed.family()
+        doomed.kill_all()
+        project.clear_cues()
+        heir = cluster.worker("--num-cpus=1")
+        assert sweep.wait() == 0, sweep.output
+    stale.kill_all()
+    heir.kill_all()
+    project.assert_undisturbed()
+
+
+def test_a_killed_workers_run_is_retried(cluster, node, project):
+    project.cue("hold", 2)
+    with Background(*on(cluster, project), env=cluster.env) as sweep:
+        sweep.until(project.reached)
+        os.kill(project.reached()[0], signal.SIGKILL)
+        project.clear_cues()
+        assert sweep.wait() == 0, sweep.output
+    project.assert_undisturbed()
+    sockets = [c for p in living(cluster.head.family() + node.family()) for c in p.net_connections()]
+    assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} <= LOOPBACK
+    assert {record["provenance"]["threads"] for record in records(project)} == {"1"}
+
+
+def test_a_run_that_raises_or_overruns_is_recorded_and_the_rest_go_on(cluster, node, project):
+    project.cue("raise", 1)
+    project.cue("spin", 2)
+    done = sparse_bsde(*on(cluster, project, "executor.timeout=3"), env=cluster.env)
+    assert done.returncode == 1 and "4 runs failed or timed out" in done.stderr, done.stderr
+    assert [row["status"] for row in project.rows()] == ["failed"] * 2 + ["timeout"] * 2 + ["ok"] * 2
+    tracebacks = {record["status"]: record["traceback"] for record in records(project)}
+    assert 'raise ArithmeticError("the market is closed")' in tracebacks["failed"]
+    assert " in solve\n" in tracebacks["timeout"]
+    assert not any(psutil.pid_exists(pid) for pid in project.reached())
+
+    project.clear_cues()
+    again = in_process(*project.sweep("executor=inline", "tracking=none"))
+    assert again.returncode == 0 and "2 stored, 4 to do" in again.stderr
+    project.assert_undisturbed()
+
+
+def test_no_node_is_large_enough(cluster, node, project):
+    large = ("problem.dim=100", "method=direct", "basis.level=5", "method.samples=1e8")
+    done = sparse_bsde(
+        "run",
+        *large,
+        f"executor.address={cluster.address}",
+        "executor.wait=0",
+        "tracking=none",
+        env=cluster.env,
+    )
+    assert done.returncode == 2 and "No Ray node is large enough" in done.stderr, done.stderr
+
+
+def test_a_wrong_address_or_token_is_said_at_once(cluster, node, project, tmp_path):
+    def attempt(address):
+        return sparse_bsde(
+            *project.sweep(f"executor.address={address}", "tracking=none"), env=env, timeout=100
+        )
+
+    env = {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token")}
+    Path(env["RAY_AUTH_TOKEN_PATH"]).write_text("0" * 64)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        outcomes = {
+            "No Ray head answers": attempt(f"127.0.0.1:{free_port()}"),
+            "is not a Ray head": attempt(f"127.0.0.1:{mute.getsockname()[1]}"),
+            "same token": attempt(cluster.address),
+        }
+    for message, done in outcomes.items():
+        assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr, done.stderr
+    assert not project.stored()
+
+
+@pytest.mark.skipif(not can_isolate(), reason="needs Linux's user namespaces")
+def test_a_driver_outside_the_cluster_joins_it(cluster, node, project):
+    sweep = shlex.join([*COMMAND, *on(cluster, project)])
+    done = sparse_bsde(f"{sweep}; exit $?", command=(*ISOLATED, "sh", "-c"), env=cluster.env)
+    assert done.returncode == 0 and "joining it as a node" in done.stderr, done.stderr
+    project.assert_undisturbed()
+
+
+def test_the_head_dies(cluster, node, project):
+    project.cue("hold", 3)
+    with Background(*on(cluster, project, "executor.wait=1"), env=cluster.env) as sweep:
+        sweep.until(lambda: len(project.stored()) == 4)
+        cluster.head.kill_all()
+        assert sweep.wait(timeout=90) == 1
+        assert "head" in sweep.output and "Traceback" not in sweep.output, sweep.output
+    project.clear_cues()
+    assert "4 stored" in in_process(*project.sweep("executor=inline", "tracking=none")).stderr
+    project.assert_undisturbed()

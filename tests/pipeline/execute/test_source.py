@@ -1,0 +1,112 @@
+"""A user's problem file: what belongs to it, and what the worker makes of it."""
+
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+from support.command import in_process
+from support.project import TINY
+
+from sparse_bsde.pipeline.execute.build import build_method
+from sparse_bsde.pipeline.execute.spec import Job
+from sparse_bsde.pipeline.execute.worker import execute
+from sparse_bsde.pipeline.plan.grid import plan
+from sparse_bsde.solver import InputError, solve
+from sparse_bsde.solver.catalogue import periodic
+
+FILES = {
+    "model/equation.py": """# Équation
+from pathlib import Path
+import numpy as np
+from sparse_bsde.solver import Brownian, Problem
+from market import LEVEL
+
+def make(strike):
+    value = LEVEL + strike + float(np.loadtxt("shift.txt") + np.loadtxt(Path(__file__).parent / "more"))
+    return Problem(Brownian(1), lambda t, x, y, z: 0.0, lambda x: value, 1.0)
+
+def reference(strike):
+    return 1110.0 + strike
+""",
+    "model/market.py": "LEVEL = 10",
+    "model/more": "1000",
+    "shift.txt": "100",
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "work/model").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "work")
+    for name, text in FILES.items():
+        (tmp_path / "work" / name).write_text(text)
+    return tmp_path / "work"
+
+
+def the_run(source="model/equation.py:make", strike=("+problem.strike=1",)):
+    return plan([f"problem.source={source}", *strike, *TINY, "method.start_y=1111"]).runs[0]
+
+
+def test_the_file_travels_with_its_modules_and_data(folder, monkeypatch):
+    sent = pickle.dumps(the_run())
+    monkeypatch.chdir(folder.parent)
+    shutil.rmtree(folder)
+    record = execute(pickle.loads(sent), Job()).record
+    assert (record.status, record.y0, record.reference, record.terminal_loss) == ("ok", 1111, 1111, 0)
+
+
+def test_an_edit_to_any_of_them_is_a_new_run_and_a_move_is_not(folder):
+    ids = [the_run().id]
+    assert the_run(f"{folder}/model/../model/equation.py:make").id == ids[0]
+    for name, text in FILES.items():
+        (folder / name).write_text(text.replace("10", "20"))
+        ids.append(the_run().id)
+    assert len(set(ids)) == 1 + len(FILES)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows(folder, encoding):
+    (folder / "model/equation.py").write_text(FILES["model/equation.py"], encoding, newline="\r\n")
+    assert execute(the_run(), Job()).record.terminal_loss == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("def make(strike):", "def make(strike)", "SyntaxError.*line 7"),
+        ("LEVEL + strike", "LEVL + strike", "equation.py, line 8: NameError"),
+        ("lambda x: value", "lambda x: x", "equation.py, line 9: terminal.* must return one number"),
+        ("return Problem", "Problem", "must return a Problem"),
+        ("def make", "def maker", "no function make. Did you mean maker"),
+        ("def make(strike)", "def make(strikes)", "problem.strike is not a keyword .* Did you mean strikes"),
+        ("def make(strike)", "def make(strike, dim)", r"\+problem.dim=VALUE"),
+        ("import numpy as np", "raise SystemExit(0)", "line 3: SystemExit"),
+    ],
+)
+def test_a_mistake_points_to_its_line(folder, old, new, message):
+    (folder / "model/equation.py").write_text(FILES["model/equation.py"].replace(old, new))
+    with pytest.raises(InputError, match=message):
+        the_run()
+
+
+def test_code_that_numba_refuses_stops_the_sweep_before_it_starts(folder):
+    text = FILES["model/equation.py"].replace("lambda x: value", "lambda x: len(Path('a').name)")
+    (folder / "model/equation.py").write_text(text)
+    done = in_process("run", "problem.source=model/equation.py:make", "+problem.strike=1,2", *TINY)
+    assert done.returncode == 2 and "error: model/equation.py, line 9" in done.stderr
+    assert not (folder / "results").exists()
+
+
+def test_the_mse_of_a_uniform_start_is_recorded_for_each_iteration():
+    [run] = plan(
+        ["problem=periodic", "problem.dim=2", *TINY[1:], "method=picard", "method.iterations=3"]
+    ).runs
+    record = execute(run, Job()).record
+    solution = solve(periodic.make(dim=2), build_method(run.configuration.config))
+    middles = (np.arange(100) + 0.5) / 100
+    grid = np.stack(np.meshgrid(middles, middles), axis=-1).reshape(-1, 2)
+    by_quadrature = np.mean((solution.iterates_at(grid) - periodic.exact(grid, dim=2)) ** 2, axis=1)
+    assert record.mse_iterates == pytest.approx(by_quadrature, rel=0.05)
+    assert record.mse == pytest.approx(record.mse_iterates[-1]) and len(record.mse_iterates) == 3
+    assert record.sections["exact"][0, 0] == pytest.approx(periodic.exact(np.array([0.0, 0.5]), dim=2))
