@@ -1,6 +1,6 @@
-# The paper's appendix gives Picard's parameters at a = -0.4 and a = -1.5 only, and none for the direct
-# algorithm. These are the ones for a = -1.5, used throughout; at a = -0.4 it has start_y = 0.3 and
-# beta0 = 1 for y. It does not give the number of time steps.
+# The paper's appendix gives Picard's parameters at a = -0.4 and a = -1.5 only. These are the ones for
+# a = -1.5, used throughout; at a = -0.4 it has start_y = 0.3, and beta0 = 1 for y. It gives neither the
+# number of time steps nor any rate for the direct algorithm.
 description: Picard's iterates split in two as the Lipschitz constant grows. The other methods follow the truth.
 problem: arctan
 problem.dim: 2
@@ -9,6 +9,7 @@ basis.radius: 2.0
 method.steps: 20
 method.samples: 5000
 method.iterations: 9
+method.decay: 1.0
 method.start_y: 0
 method.start_z0: 0
 method.start_z: 0
@@ -21,6 +22,11 @@ sweep:
   seed: range(10)
 
 cases:
-  - {method: direct, basis: prewavelet}
+  - method: direct
+    basis: prewavelet
+    set:  # As many paths as Picard's nine iterations, and rates for z that suit a single pass.
+      method.samples: 45000
+      method.rates.z0: {alpha: 1, beta1: 0, beta0: 20, m0: 3000}
+      method.rates.z:  {alpha: 1, beta1: 0, beta0: 20, m0: 3000}
   - {method: picard, basis: prewavelet}
   - {method: newton, sweep: {seed: [0]}}

@@ -149,6 +149,7 @@ cases:
       basis.radius: 2.5
       method.steps: 100
       method.iterations: 8
+      method.decay: 1.0
       method.start_y: 0.1
       method.start_z0: -1
       method.start_z: -0.1

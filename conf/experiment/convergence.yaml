@@ -3,6 +3,10 @@
 description: The four terms of the paper's error bound, one at a time, with fitted slopes beside the theory's.
 method: picard
 problem.dim: 1
+report:
+  figures: [convergence, sections, iterates]
+  notes:
+    - The runs that vary the number of iterations stop early on purpose, so they have not converged.
 
 cases:
   # The driver needs neither y nor z, so neither the iterations nor the basis matter to y0.
@@ -10,7 +14,7 @@ cases:
     problem: challenging
     sweep:
       method.samples: [100, 400, 1600, 6400, 25600]
-      seed: range(20)
+      seed: range(40)
     set:
       basis: hat
       basis.level: 1

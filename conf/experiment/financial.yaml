@@ -3,6 +3,7 @@
 description: The two-rate call spread on 2 to 25 assets.
 problem: financial
 method.steps: 10
+method.decay: 1.0
 basis.level: 3
 sweep:
   seed: range(10)

@@ -14,6 +14,7 @@ cases:
       method.steps: 10
       method.samples: 100000
       method.iterations: 5
+      method.decay: 1.0
       method.start_y: 0
       method.start_z0: 0
       method.start_z: 0

@@ -3,6 +3,7 @@
 description: The quadratic model in 5, 25 and 100 dimensions.
 problem: quadratic
 method.steps: 10
+method.decay: 1.0
 basis.level: 3
 sweep:
   seed: range(10)

@@ -15,8 +15,18 @@ presets:
       method.rates.z: {alpha: 1, beta1: 0, beta0: 30, m0: 1000}
   - when: {basis: prewavelet}
     set:
-      method.rates.z: {alpha: 1, beta1: 0, beta0: 10, m0: 3000}
-  - when: {method: picard}
+      method.rates.z: {alpha: 1, beta1: 0, beta0: 1, m0: 3000}
+  - when: {basis: prewavelet, problem.dim: [1, 2]}
     set:
-      method.iterations: 8
-      method.decay: 0.7
+      method.rates.z: {alpha: 1, beta1: 0, beta0: 20, m0: 1000}
+  - when: {method: picard}  # The paper's rates. A decay would damp the oscillation and so hide it.
+    set:
+      method.steps: 20
+      method.samples: 5000
+      method.iterations: 9
+      method.rates.y: {alpha: 1, beta1: 0, beta0: 2, m0: 300}
+      method.rates.z0: {alpha: 1, beta1: 0, beta0: 1, m0: 300}
+      method.rates.z: {alpha: 1, beta1: 0.6, beta0: 0.1, m0: 300}
+  - when: {method: picard, basis: prewavelet, problem.dim: [3, 4, 5]}
+    set:
+      method.rates.z: {alpha: 1, beta1: 0.02, beta0: 0.1, m0: 1000}

@@ -17,6 +17,6 @@ presets:
       method.decay: 0.6
   - when: {method: direct}
     set:
-      method.rates.y: {alpha: 0.6, beta1: 0, beta0: 1, m0: 15000}
-      method.rates.z0: {alpha: 0.6, beta1: 0, beta0: 1, m0: 15000}
-      method.rates.z: {alpha: 0.6, beta1: 0, beta0: 1, m0: 15000}
+      method.samples: 100000
+      method.rates.z0: {alpha: 0.6, beta1: 0, beta0: 3, m0: 15000}
+      method.rates.z: {alpha: 0.6, beta1: 0, beta0: 3, m0: 15000}

@@ -39,27 +39,30 @@ def build_report(
 
     axes: the swept keys. They choose the figures.
     cases: the configurations of each labelled case.
-    hints: `notes` is a list of sentences for the top of the page.
+    hints: `notes` lists sentences for the top of the page, and `figures` the only ones to draw.
     missing: how many planned runs have no record.
     """
     folder, rows = Path(folder), make_rows(records, axes, cases or {})
+    notes, wanted = (_listed((hints or {}).get(key)) for key in ("notes", "figures"))
     found, images = fits(rows), []
     contents: dict[Path, bytes] = {}
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         # A glyph that the font lacks, or a panel of diverged runs, is no reason to fill the terminal.
         warnings.simplefilter("ignore")
         for plot in _plots(rows, found):
+            if wanted and plot.name not in wanted:
+                continue
             rendered = render(plot.figure)
             images.append(Image(plot.name, plot.title, plot.caption, rendered["png"]))
             contents |= {folder / "figures" / f"{plot.name}.{kind}": data for kind, data in rendered.items()}
 
-    table, notes = comparison(rows), (hints or {}).get("notes") or []
+    table = comparison(rows)
     latex = to_latex(table, f"Results of {name}.")
     page = render_page(
         rows,
         name=name,
         description=description,
-        notes=notes if isinstance(notes, list) else [notes],
+        notes=notes,
         missing=missing,
         images=images,
         comparison=table,
@@ -76,6 +79,10 @@ def build_report(
         if path.stem in _FIGURES and path.suffix in (".png", ".pdf") and path not in contents:
             path.unlink(missing_ok=True)
     return list(contents)
+
+
+def _listed(hint: Any) -> list[Any]:
+    return hint if isinstance(hint, list) else [hint] if hint else []
 
 
 def _plots(rows: Sequence[Row], found: Sequence[Fit]) -> Iterator[Plot]:

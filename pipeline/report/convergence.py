@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from .drawing import MAX_PANELS, TRUTH, Plot, marks, panels, selection, text
+from .drawing import MAX_PANELS, TRUTH, Plot, log_ticks, marks, panels, selection, text
 from .rows import Row, all_keys, numeric_axes, split, spread, varying
 from .tables import Cell, Table
 
@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     sizes: np.ndarray
     errors: np.ndarray
     slope: float
+    slope_error: float  # its standard error
     intercept: float
     bound: float  # the theory's slope, or NaN
 
@@ -58,7 +59,8 @@ def fits(rows: Sequence[Row]) -> list[Fit]:
 def _fit(key: str, rows: list[Row]) -> Fit:
     sizes = np.array([row.place[key] for row in rows], dtype=float)
     errors = np.array([row.squared_errors.mean() for row in rows])
-    slope, intercept = np.polyfit(np.log2(sizes) if SIZES[key][1] else sizes, np.log2(errors), 1)
+    abscissa = np.log2(sizes) if SIZES[key][1] else sizes
+    (slope, intercept), covariance = np.polyfit(abscissa, np.log2(errors), 1, cov=True)
     run, bound = rows[0].first, math.nan
     if run.method == "picard" and key == "method.samples":
         bound = -run.value("method.rates.y.alpha")
@@ -66,7 +68,9 @@ def _fit(key: str, rows: list[Row]) -> Fit:
         bound = np.polyfit(sizes, (run.dim - 1) * np.log2(sizes) - 4 * sizes, 1)[0]
     elif key == "method.steps":
         bound = -1.0
-    return Fit(key, rows, sizes, errors, float(slope), float(intercept), float(bound))
+    return Fit(
+        key, rows, sizes, errors, float(slope), math.sqrt(covariance[0, 0]), float(intercept), float(bound)
+    )
 
 
 def convergence(found: Sequence[Fit]) -> Iterator[Plot]:
@@ -85,6 +89,7 @@ def convergence(found: Sequence[Fit]) -> Iterator[Plot]:
             ax.plot(fit.sizes, 2 ** (fitted[0] + fit.bound * (x - x[0])), **bound)
         ax.set(xscale="log" if power else "linear", yscale="log", xlabel=name)
         ax.set_title(text(fit.rows[0].label(["problem", "problem.dim", "method"]), 40))
+        log_ticks(ax.yaxis)
         ticks = spread(list(fit.sizes), 5)
         ax.set_xticks(ticks, [f"{size:,.0f}" for size in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
@@ -105,5 +110,7 @@ def slopes(found: Sequence[Fit]) -> Table:
         )
         unknown = "below 0" if fit.key == "method.iterations" else "none"
         bound = f"{fit.bound:.2f}" if math.isfinite(fit.bound) else unknown
-        lines.append([Cell(label), Cell(f"{fit.slope:.2f}"), Cell(bound)])
-    return Table(["Size", "Fitted slope", "The bound's slope"], lines)
+        lines.append([Cell(label), Cell(f"{fit.slope:.2f}", f"{fit.slope_error:.2f}"), Cell(bound)])
+    return Table(
+        ["Size", "Fitted slope", "The bound's slope"], lines, notes=["± is one standard error of the fit."]
+    )

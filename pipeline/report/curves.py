@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..store.record import Record
-from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, marks, panels, selection, titles
+from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, log_ticks, marks, panels, selection, titles
 from .published import published_mse
 from .rows import Row, spread
 
@@ -23,7 +23,7 @@ def learning(rows: Sequence[Row]) -> Iterator[Plot]:
         figure, note = _each(points, _draw_y0, "Paths", Y0)
         caption = f"The estimate during the descent, with a line for each of up to {MAX_SEEDS} seeds."
         yield Plot("learning-y0", "Learning y₀", caption + note, figure)
-        figure, note = _each(points, _draw_z0, "Paths", "$z_0$")
+        figure, note = _each(points, _draw_z0, "Paths", "z₀")
         caption = "The first components of z₀ during the descent, for the first seed."
         yield Plot("learning-z0", "Learning z₀", caption + note, figure)
     if boxes := [row for row in rows if row.uniform]:
@@ -49,7 +49,7 @@ def iterates(rows: Sequence[Row]) -> Iterator[Plot]:
 
 def sections(rows: Sequence[Row]) -> Iterator[Plot]:
     if boxes := [row for row in rows if any(run.sections for run in row.runs)]:
-        figure, note = _each(boxes, _draw_section, "$x_1$", "$u(0, x)$")
+        figure, note = _each(boxes, _draw_section, "x₁", "u(0, x)")
         caption = (
             "Along the first coordinate, through the centre of the starting box, with a line for each seed."
         )
@@ -103,6 +103,7 @@ def _draw_z0(ax: Axes, row: Row) -> None:
 def _draw_loss(ax: Axes, row: Row) -> None:
     _seeds(ax, row, [(run.trace["step"], run.trace["loss"]) for run in row.runs if _has_trace(run)])
     ax.set_yscale("log")
+    log_ticks(ax.yaxis)
     _paths_axis(ax)
 
 
@@ -118,6 +119,7 @@ def _draw_mse(ax: Axes, row: Row) -> None:
     if row.method == "picard" and (printed := published_mse(row.first)):
         ax.plot(*_counted(np.array(printed)), "o:", color="#555555", mfc="white", label="Picard (published)")
     ax.set_yscale("log")
+    log_ticks(ax.yaxis)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 

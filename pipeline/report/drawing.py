@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from .rows import Row, all_keys, varying
 
 WIDTH = 7.0  # inches: a page's text width
 MAX_PANELS = 12
-Y0 = "$y_0$"
+Y0 = "y₀"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in print.
 COLOURS = {"direct": "#0072b2", "picard": "#d55e00", "newton": "#009e73"}
@@ -71,9 +73,20 @@ def legend(figure: Figure) -> None:
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    entries = dict(sorted(entries.items(), key=lambda entry: entry[0].endswith("(published)")))
     if entries:
         fit = max(1, 110 // (max(map(len, entries)) + 5))
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), fit))
+
+
+def log_ticks(*axes: Axis) -> None:
+    """Plain numbers on logarithmic axes, once their data are drawn."""
+    for axis in axes:
+        low, high = sorted(axis.get_view_interval())
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 6 * low else (1, 2, 5) if high < 200 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=steps))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e−")))
+        axis.set_minor_locator(NullLocator())
 
 
 def marks(method: str) -> dict[str, Any]:

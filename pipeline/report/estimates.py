@@ -7,7 +7,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, marks, panels, selection, text, titles
+from .drawing import (
+    MAX_PANELS,
+    PALETTE,
+    TRUTH,
+    Y0,
+    Plot,
+    legend,
+    log_ticks,
+    marks,
+    panels,
+    selection,
+    text,
+    titles,
+)
 from .published import SOURCES, published_y0
 from .rows import METHODS, Row, grouped, numeric_axes, short, split, spread, varying
 
@@ -117,6 +130,7 @@ def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
     low, high = rows[0].place[key], rows[-1].place[key]
     if low > 0 and high >= 50 * low:
         ax.set_xscale("log")
+        log_ticks(ax.xaxis)
     elif isinstance(high, int):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return len(shown) < len(lines)
@@ -142,6 +156,7 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
                 label = text(row.label(keys), 24)
                 ax.annotate(label, point, xytext=(5, -2), textcoords="offset points", size=6, color="#555555")
     ax.margins(0.1)
+    log_ticks(ax.xaxis, ax.yaxis)
     legend(figure)
     caption = (
         "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,7 +48,9 @@ class Row:
         return tuple(self.place.get(key) for key in keys)
 
     def label(self, keys: Iterable[str]) -> str:
-        return ", ".join(_setting(key, self.place[key]) for key in keys if key in self.place)
+        shown = [key for key in keys if key in self.place]
+        settings = ", ".join(_setting(key, self.place[key]) for key in shown if key != "case")
+        return ": ".join(filter(None, [self.place["case"] if "case" in shown else "", settings]))
 
 
 def make_rows(
@@ -61,6 +64,11 @@ def make_rows(
         place = {"case": case_of.get(runs[0].configuration)}
         place |= {key: _hashable(runs[0].value(key)) for key in keys if key != "case"}
         rows.append(Row(runs, summarise(runs), {k: v for k, v in place.items() if v is not None}))
+    # A case's label stands for the method's settings that do not vary within it.
+    for group in split([row for row in rows if "case" in row.place], ["case"]):
+        fixed = {key for key in keys if key.startswith(("method.", "basis."))}.difference(varying(group))
+        for row, key in product(group, fixed):
+            row.place.pop(key, None)
     return rows
 
 

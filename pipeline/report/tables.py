@@ -115,7 +115,9 @@ def _truth(group: Sequence[Row]) -> Cell:
     known = [row.summary.reference for row in group if math.isfinite(row.summary.reference)]
     if not known:
         return Cell("unknown")
-    return Cell(f"{known[0]:.5g}*" if _reference_note(group[0]) else f"{known[0]:.7g}")
+    mark = "*" if _reference_note(group[0]) else ""
+    digits = "" if known[0] == round(known[0], 3) else "#.5" if mark else "#.7"
+    return Cell(f"{known[0]:{digits}g}{mark}")
 
 
 def _published(row: Row) -> dict[str, Cell]:
