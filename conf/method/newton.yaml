@@ -2,5 +2,5 @@
 name: newton
 rtol: 1.0e-3
 atol: 0.0
-max_work: 300.0    # budget in seconds of a nominal core, counted from operations
-max_seconds: null  # budget by the clock; a run that it cuts short is not reproducible
+max_work: 120.0    # budget in seconds of a nominal core, counted from operations
+max_seconds: 300.0  # a second budget, by the clock, or null; a run that comes near it may not be reproducible

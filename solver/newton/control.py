@@ -20,9 +20,11 @@ from .probe import Probe
 from .sample import Sample, draw_sample
 from .settings import Newton
 from .surrogate import Surrogate, values_at
+from .tails import Tails
 
 FIRST_STEPS, MAX_STEPS = 32, 4096
 FIRST_PATHS = 2048
+ROUNDING = 1e-10
 # Sampling may take this share of the tolerance, so that an error beyond the tolerance is a 3 sigma event.
 SAMPLING_SHARE = 0.65
 
@@ -84,7 +86,10 @@ class Controller:
     def __init__(self, method: Newton, engine: Engine, report: Callable[[str], None]) -> None:
         self.method, self.engine, self.report = method, engine, report
         self.rounds: list[tuple[int, float, np.ndarray, float]] = []
-        self.learner = Learner(engine, self._note_round)
+        self.learner = Learner(engine, method.max_work, self._note_round)
+        plain = engine.fit(self.learner.surrogate, FIRST_STEPS // 2)
+        self.plain_tails = Tails(engine, plain, self.learner.features, self.learner.sample)
+        self.groups = 0  # of the probe; 0 lets it choose
         self.stalled = False  # the last stage of the fit brought little
         self._learn(FIRST_STEPS)
 
@@ -98,11 +103,14 @@ class Controller:
 
     @property
     def errors(self) -> dict[str, float]:
+        levels, probe, size = self.levels, self.probe, float(np.hypot(self.y0, self.start.square**0.5))
         # The probe's bias is added to y0 and counted as an error too, so that it may be wrong by its own size.
-        fit = abs(self.probe.bias) + self.probe.noise + self.probe.beyond(self.levels.loss)
+        fit = abs(probe.bias) + probe.noise + probe.doubt + probe.beyond(levels.loss, ROUNDING * size)
+        fit += self.tails.amplified(levels.mean, levels.variance**0.5) + self.plain_tails.distant(self.y0)
         return {
-            "sampling": float(np.hypot(self.levels.sampling, self.start.error)),
-            "time_step": self.levels.time_step + 1e-11 * abs(self.y0),  # rounding
+            "sampling": float(np.hypot(levels.sampling, self.start.error))
+            + self.tails.unseen(levels.low, levels.high),
+            "time_step": levels.time_step + (levels.unresolved + ROUNDING) * size,
             "fit": fit if np.isfinite(fit) else np.inf,
         }
 
@@ -136,18 +144,25 @@ class Controller:
         levels, probe, left = self.levels, self.probe, self._left()
         if self._blind():
             return levels.paths < 2**20 and self._more_paths(4 * levels.paths)
-        sure_fit = errors["fit"] - 2 * probe.noise if np.isfinite(errors["fit"]) else np.inf
-        sure_time = max(levels.sure_time_step, 0.0)
+        sure_fit = errors["fit"] - 2 * probe.noise - probe.doubt if np.isfinite(errors["fit"]) else np.inf
+        sure_time = max(levels.sure_time_step, 0.0) + errors["time_step"] - levels.time_step
         # Past the tolerance's reach, aim for an interval near the narrowest that the fit allows.
         can_learn = self.learner.next_cost(levels.steps) < 0.6 * left
         aim = tolerance if can_learn else max(tolerance, 1.3 * sure_fit)
         room = min(SAMPLING_SHARE * aim, max(aim - errors["fit"] - sure_time, 0.25 * aim) / 1.2)
-        wanted = levels.paths * (levels.sampling / room) ** 2 if room else np.inf
+        wanted = levels.paths * (errors["sampling"] / room) ** 2 if room else np.inf
         cost = (wanted - levels.paths) * levels.path_cost
 
         worthwhile = not self.stalled and cost > 2 * self.learner.next_cost(levels.steps)
-        can_refine = levels.steps < MAX_STEPS and 4 * FIRST_PATHS * levels.path_cost < left
-        if can_refine and (sure_time > 0.3 * aim or (levels.finer_is_cheaper and wanted > 8 * levels.paths)):
+        can_refine = (
+            levels.steps < MAX_STEPS and 4 * FIRST_PATHS * levels.path_cost + 2 * probe.batch_cost < left
+        )
+        if probe.doubt > max(0.2 * aim, probe.noise, sure_fit) and 8 * probe.batch_cost < 0.3 * left:
+            self.groups = probe.sharper()
+            self.probe = Probe(self.engine, levels.fit, self.groups)
+        elif can_refine and (
+            sure_time > 0.3 * aim or (levels.finer_is_cheaper and wanted > 8 * levels.paths)
+        ):
             self._sample(2 * levels.steps)
         elif can_learn and (sure_fit > 0.3 * aim or worthwhile):
             self._learn(levels.steps)
@@ -165,6 +180,8 @@ class Controller:
             self._sample(2 * levels.steps)
         elif errors["sampling"] < 0.1 * sum(errors.values()):
             return False
+        elif cost > 30 * left and levels.paths * levels.path_cost > 0.25 * left:
+            return False  # hopeless, as under rtol alone when y0 is 0
         else:
             return self._more_paths(
                 min(max(1.1 * wanted - levels.paths, 0.3 * levels.paths), 4 * levels.paths)
@@ -173,7 +190,7 @@ class Controller:
 
     def _more_paths(self, paths: float) -> bool:
         # A batch stays short, so that progress is shown and the clock is read.
-        paths = min(paths, min(self._left(), 10.0) / self.levels.path_cost)
+        paths = min(paths, max(2.0 / self.levels.path_cost, 2048), self._left() / self.levels.path_cost)
         if paths < 256:
             return False
         self.levels.add(int(paths))
@@ -186,8 +203,6 @@ class Controller:
         self.stalled = self.learner.stage > 0 and gain < 1.3
         self._restart(4096)
         self._sample(steps)
-        self.probe = Probe(self.engine, self.learner.surrogate, 2 * self.learner.steps)
-        self.probe.add(1)
 
     def _restart(self, points: int) -> None:
         self.start, self.start_points = start_of(self.engine, self.learner.surrogate, points), points
@@ -198,6 +213,8 @@ class Controller:
             self.levels = Levels(self.engine, self.learner.surrogate, steps)
             self.levels.add(FIRST_PATHS)
             if self.levels.finite:
+                self.probe = Probe(self.engine, self.levels.fit, self.groups)
+                self.tails = Tails(self.engine, self.levels.fit, self.learner.features, self.learner.sample)
                 return
             if self._left() < 2 * FIRST_PATHS * self.levels.path_cost:
                 break

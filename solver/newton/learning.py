@@ -30,9 +30,9 @@ class Size(NamedTuple):
 
 # Each stage is tried only if the one before it was not enough.
 STAGES = (
-    Size(2048, 40, 6, 16, 32),
-    Size(6144, 100, 8, 16, 32),
-    Size(20480, 250, 10, 16, 64),
+    Size(1024, 30, 6, 16, 32),
+    Size(4096, 100, 8, 16, 32),
+    Size(16384, 250, 10, 16, 64),
     Size(65536, 600, 12, 32, 64),
 )
 
@@ -44,8 +44,10 @@ class Diverged(Exception):
 class Learner:
     """`surrogate` is the current fit, and `sample` holds paths drawn under it, after it was fitted."""
 
-    def __init__(self, engine: Engine, on_round: Callable[[Surrogate, Sample], None]) -> None:
-        self.engine, self.on_round = engine, on_round
+    def __init__(
+        self, engine: Engine, max_work: float, on_round: Callable[[Surrogate, Sample], None]
+    ) -> None:
+        self.engine, self.max_work, self.on_round = engine, max_work, on_round
         plain, self.surrogate = first_sample(engine)
         if not (np.isfinite(plain.states).all() and np.isfinite(np.std(plain.target))):
             raise Diverged("The forward paths or the terminal values overflow.")
@@ -54,28 +56,35 @@ class Learner:
         self.sample = plain
         self.stage, self.steps = -1, 0
 
-    def _next(self, steps: int) -> tuple[int, Size | None]:
-        """The noise of long steps hides fine terms, so much finer steps come before more paths."""
+    def _next(self, steps: int) -> tuple[int, Size] | None:
+        """The next stage and its size, within memory and half the work that is left."""
+        # The noise of long steps hides fine terms, so much finer steps come before more paths.
         stage = self.stage + (self.stage < 0 or steps < 4 * self.steps)
         if stage == len(STAGES):
-            return stage, None
-        size = STAGES[stage]
-        most = int(SAMPLE_BYTES / (8 * (size.dates + 1) * (self.engine.dim + 20)))
-        paths = max(min(size.paths, most) // LANES, 8) * LANES
-        return stage, size._replace(paths=paths, steps=max(size.steps, steps))
+            return None
+        size = STAGES[stage]._replace(steps=max(STAGES[stage].steps, steps))
+        most = SAMPLE_BYTES / (8 * (size.dates + 1) * (self.engine.dim + 20))
+        affordable = (self.max_work - self.engine.work) / 2 / self._path_cost(size)
+        if self.stage >= 0 and affordable < STAGES[self.stage].paths:
+            return None
+        return stage, size._replace(paths=max(int(min(size.paths, most, affordable)) // LANES, 8) * LANES)
+
+    def _path_cost(self, size: Size) -> float:
+        """The work of a stage of three rounds, for each of its paths."""
+        terms = min(size.terms, 2 * len(self.surrogate.terms) + 20)
+        step = self.engine.step_cost(self.engine.fit(self.surrogate, 1)) + 1e-9 * terms
+        return 3 * (size.steps * step + 2e-9 * (terms + size.terms / 2) ** 2 + 5e-7 * self.engine.dim + 2e-5)
 
     def next_cost(self, steps: int) -> float:
         """The work that the next stage is likely to take, or infinity if there is none."""
-        size = self._next(steps)[1]
-        if size is None:
-            return np.inf
-        step = self.engine.step_cost(self.engine.fit(self.surrogate, 1)) + 2e-9 * size.terms
-        return 3 * size.paths * (size.steps * step + 1e-9 * size.terms**2 + 5e-7 * self.engine.dim + 2e-5)
+        plan = self._next(steps)
+        return plan[1].paths * self._path_cost(plan[1]) if plan else np.inf
 
     def next_stage(self, steps: int, affordable: Callable[[float], bool]) -> float:
         """Run rounds at the next size until the loss stalls. Return the factor by which it fell."""
-        self.stage, size = self._next(steps)
-        assert size is not None
+        plan = self._next(steps)
+        assert plan is not None
+        self.stage, size = plan
         self.steps, self.sample = size.steps, self._draw(self.surrogate, size)
         first = self.sample.loss
         if not np.isfinite(first):
@@ -88,8 +97,10 @@ class Learner:
             if not self._round(size):
                 break
             self.on_round(self.surrogate, self.sample)
-            stalled = self.sample.loss >= 0.7 * before.loss and (self.stage or count > 1)
-            if (stalled and not _unsettled(self.sample)) or not affordable(self.engine.work - work):
+            after = self.sample
+            stalled = after.loss >= 0.7 * before.loss and (self.stage or count) and not _moved(before, after)
+            settled = not _unsettled(after) or after.loss < 1.2 * before.loss
+            if (stalled and settled) or not affordable(self.engine.work - work):
                 break
         self._recheck_structure()
         return first / self.sample.loss if self.sample.loss else 1.0
@@ -107,7 +118,7 @@ class Learner:
                 continue
             new = self._draw(surrogate, size)
             # Far from the solution the loss may have to rise, as the paths find where the value is made.
-            far = _unsettled(old) or _unsettled(new)
+            far = _unsettled(old) or _unsettled(new) or _moved(old, new) or len(self.surrogate.terms) == 1
             if new.variance <= (10 if far else 1.2) * old.loss:
                 self.surrogate, self.sample = surrogate, new
                 return True
@@ -139,6 +150,13 @@ class Learner:
             if np.allclose(new.directions @ old.directions.T @ old.directions, new.directions, atol=1e-3):
                 new = new._replace(directions=old.directions)
         self.engine.structure = new._replace(y_step=new.y_step or old.y_step)
+
+
+def _moved(old: Sample, new: Sample) -> bool:
+    """Whether a step changed the estimate of y0 by more than its noise, and by enough to matter."""
+    before, after = old.target[0], new.target[0]
+    noise = ((before.var() + after.var()) / old.paths) ** 0.5
+    return bool(abs(after.mean() - before.mean()) > 3 * noise + 1e-4 * abs(after.mean()))
 
 
 def _unsettled(sample: Sample) -> bool:

@@ -18,7 +18,7 @@ class Levels:
         self.fit = engine.fit(surrogate, steps)
         self.path_cost = 1.75 * steps * engine.step_cost(self.fit)
         self._sum, self._products = np.zeros(3), np.zeros((3, 3))
-        self._low, self._high = np.inf, -np.inf
+        self.low, self.high, self._stiffness = np.inf, -np.inf, 0.0
         if engine.dynamics.general:
             # Order 1: extrapolate, and take half the change from the extrapolation one level coarser.
             self._value, self._biases = np.array([2.0, -1, 0]), np.array([[2.0, -3, 1]]) / 2
@@ -28,19 +28,24 @@ class Levels:
             self._value, self._biases = np.array([4.0, -1, 0]) / 3, np.array([[4.0, -4, 0], [0, 1, -1]]) / 6
 
     def add(self, paths: int) -> None:
-        def task(item: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, float, float]:
+        def task(item: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             part, rng = item
-            out = np.empty((3, part.stop - part.start, LANES))
-            couple(self.engine.walker(self.fit, rng), self.engine.starts(out.shape[1], rng), out)
+            walker, out = self.engine.walker(self.fit, rng), np.empty((3, part.stop - part.start, LANES))
+            couple(walker, self.engine.starts(out.shape[1], rng), out)
             rows = out.reshape(3, -1)
             values = self._value @ rows
-            return rows.sum(axis=1), rows @ rows.T, values.min(), values.max()
+            return (
+                rows.sum(axis=1),
+                rows @ rows.T,
+                np.array([values.min(), values.max(), walker.stiffness[0]]),
+            )
 
         blocks = -(-paths // LANES)
-        for total, products, low, high in self.engine.map(task, self.engine.tasks(blocks)):
+        for total, products, (low, high, stiffness) in self.engine.map(task, self.engine.tasks(blocks)):
             self._sum += total
             self._products += products
-            self._low, self._high = min(self._low, low), max(self._high, high)
+            self.low, self.high = min(self.low, low), max(self.high, high)
+            self._stiffness = max(self._stiffness, stiffness)
         self.paths += blocks * LANES
         self.engine.work += blocks * LANES * self.path_cost
 
@@ -69,7 +74,7 @@ class Levels:
     @property
     def sampling(self) -> float:
         """The 95% half-width, plus the weight of three paths as extreme as any seen, for heavy tails."""
-        extreme = max(self._high - self.mean, self.mean - self._low)
+        extreme = max(self.high - self.mean, self.mean - self.low)
         return Z95 * (self.variance / self.paths) ** 0.5 + 3 * extreme / self.paths
 
     @property
@@ -80,6 +85,15 @@ class Levels:
     def sure_time_step(self) -> float:
         """The part of `time_step` that more paths would not remove."""
         return max(abs(self._mean(w)) - 2 * (self._variance(w) / self.paths) ** 0.5 for w in self._biases)
+
+    @property
+    def unresolved(self) -> float:
+        """A relative error that the three grids may share, if f_y acts within a step of even the finest.
+
+        u is then within about (du/dt + Lu) / |f_y| of the grids' common value. The factor is generous.
+        """
+        times = self.fit.times
+        return min(100 / (self._stiffness * times[-1]), 1.0) if self._stiffness * times[1] > 2 else 0.0
 
     @property
     def finer_is_cheaper(self) -> bool:

@@ -55,7 +55,15 @@ def draw_sample(
         kicks = (
             rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
         )
-        record(engine.walker(fit, rng), starts, kicks, states[part], books[part])
+        record(
+            engine.walker(fit, rng),
+            starts,
+            kicks,
+            0 * kicks,
+            states[part],
+            books[part],
+            np.zeros((len(starts), LANES)),
+        )
 
     engine.map(task, engine.tasks(blocks))
     engine.work += paths * steps * engine.step_cost(fit)

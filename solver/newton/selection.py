@@ -25,9 +25,9 @@ class Choice(NamedTuple):
 
 def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Choice:
     """Choose at most `most` terms in the `allowed` features, starting from the terms of the last round."""
-    # Dates that share the weight evenly. Each has its own coefficients here; all share the terms.
-    marks = (np.arange(DATES) + 0.75) / DATES
-    dates = [int(n) for n in np.searchsorted(np.cumsum(data.weights), marks).clip(max=data.weights.size - 1)]
+    # Dates that share the weight evenly, and a late one. Each has its own coefficients here; all share the terms.
+    marks = (np.arange(DATES) + 0.6) / DATES
+    dates = [*np.searchsorted(np.cumsum(data.weights), marks).tolist(), data.weights.size * 7 // 8]
     derived = [f for f in np.flatnonzero(allowed).tolist() if data.features[f].kind != COORDINATE]
     simple: list[Term] = [((f, k),) for f in derived for k in (1, 2, 3)]
     best = _forward(data, dates, [(), *(t for t in start if all(allowed[f] for f, _ in t)), *simple], most)

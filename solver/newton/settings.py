@@ -15,13 +15,14 @@ class Newton:
 
     max_work: the budget, in seconds of a nominal core. It is counted from operations, not from a clock, so a
         seed gives the same result on a busy machine.
-    max_seconds: an optional budget by the clock, compilation apart. A run that it cuts short is not reproducible.
+    max_seconds: a second budget, by the clock and without compilation, for functions that are slow to call.
+        A run that comes near it may not be reproducible. None turns it off.
     """
 
     rtol: float = 1e-3
     atol: float = 0.0
-    max_seconds: float | None = None
-    max_work: float = 300.0
+    max_seconds: float | None = 300.0
+    max_work: float = 120.0
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol"):

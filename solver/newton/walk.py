@@ -30,6 +30,9 @@ class Walker(NamedTuple):
     tangent: Tangent
     stream: np.ndarray
     drift: np.ndarray
+    stiffness: (
+        np.ndarray
+    )  # one number: the largest mean of |f_y| over a block, where the discount leaves weight
     q: np.ndarray  # this and the rest are by slot
     dw: np.ndarray
     last_drift: np.ndarray
@@ -39,7 +42,12 @@ class Walker(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, rng: np.random.Generator) -> "Walker":
         d = dynamics.mu.size
-        arrays = (np.zeros((d, LANES)), *np.zeros((3, SLOTS, d, LANES)), *np.zeros((2, SLOTS, 3, LANES)))
+        arrays = (
+            np.zeros((d, LANES)),
+            np.zeros(1),
+            *np.zeros((3, SLOTS, d, LANES)),
+            *np.zeros((2, SLOTS, 3, LANES)),
+        )
         return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), new_stream(rng), *arrays)
 
 
@@ -69,6 +77,10 @@ def _step(w: Walker, slot: int, before: int, n: int, after: int, restart: bool) 
     if before == n:
         for b in range(LANES):
             books[VALUE, b], books[TOTAL, b], books[DISCOUNT, b] = work.y[b], 0.0, 1.0
+    rate = 0.0
+    for b in range(LANES):
+        rate += abs(tangent.rate[b]) * (books[DISCOUNT, b] > 0.01)
+    w.stiffness[0] = max(w.stiffness[0], rate / LANES)
     _flow(tangent.rate, tangent.source, lag, books)
     for b in range(LANES):
         noted[VALUE, b], noted[TOTAL, b], noted[DISCOUNT, b] = work.y[b], books[TOTAL, b], books[DISCOUNT, b]
@@ -114,10 +126,19 @@ def _displace(
 
 
 @kernel(_nrt=False)
-def record(w: Walker, starts: np.ndarray, kicks: np.ndarray, states: np.ndarray, books: np.ndarray) -> None:
+def record(
+    w: Walker,
+    starts: np.ndarray,
+    kicks: np.ndarray,
+    tilts: np.ndarray,
+    states: np.ndarray,
+    books: np.ndarray,
+    logs: np.ndarray,
+) -> None:
     """Walk from starts + sigma kicks, noting states[block, date] and books[block, date] at evenly spaced dates.
 
-    A date's books are v there, and the total and discount since the date before.
+    A date's books are v there, and the total and discount since the date before. W gets the drift `tilts`,
+    and the log of its likelihood ratio is added to `logs`.
     """
     times, dates = w.fit.times, states.shape[1] - 1
     stride = (times.size - 1) // dates
@@ -128,6 +149,7 @@ def record(w: Walker, starts: np.ndarray, kicks: np.ndarray, states: np.ndarray,
             if dated:
                 copy(w.q[0], states[k, n // stride])
             draw(w.stream, times[n + 1] - times[n], w.dw[0])
+            _tilt(tilts[k], times[n + 1] - times[n], w.dw[0], logs[k])
             _step(w, np.int64(0), max(n - 1, 0), n, n + 1, dated)
             if dated:
                 copy(w.noted[0], books[k, n // stride])
@@ -180,6 +202,14 @@ def _accumulate(part: np.ndarray, whole: np.ndarray, restart: bool) -> None:
     for i in range(len(part)):
         for b in range(LANES):
             whole[i, b] = part[i, b] + (0.0 if restart else whole[i, b])
+
+
+@inner
+def _tilt(tilt: np.ndarray, h: float, dw: np.ndarray, logs: np.ndarray) -> None:
+    for i in range(len(dw)):
+        for b in range(LANES):
+            logs[b] -= tilt[i, b] * (dw[i, b] + h / 2 * tilt[i, b])
+            dw[i, b] += h * tilt[i, b]
 
 
 @inner
