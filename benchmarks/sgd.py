@@ -27,7 +27,7 @@ from . import plain_loop, sgd_cases, sgd_kernels
 from .sgd_cases import Case
 
 SEED = 0
-LEAST_SECONDS = 1.0  # a quick case is repeated for at least this long
+LEAST_SECONDS = 2.0  # a quick case is repeated for at least this long
 
 
 class Timing(NamedTuple):
@@ -140,7 +140,7 @@ def main(argv: list[str]) -> None:
         "speed": partial(speed, paper, args.repeats),
         "kernels": sgd_kernels.report,
         "beyond": partial(beyond, larger),
-        "threads": partial(threads, paper[:2] + larger[1:], args.repeats),
+        "threads": partial(threads, paper[:2] + larger[1:2], args.repeats),
     }
     if unknown := set(args.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")

@@ -18,7 +18,7 @@ from .rows import gather, scatter, scratch, tile_terms
 from .sizes import NARROW, WIDE, Sizes
 from .walk import Tree, Walk, build_tree, factors, new_walk, walk
 
-GROUP = 24  # leaves taken at a time for all WIDE points, so that their rows stay in the first-level cache
+GROUP = 16  # leaves taken at a time for all WIDE points, so that their rows stay in the first-level cache
 
 
 class Change(NamedTuple):
