@@ -101,18 +101,24 @@ def scale(sizes: list[int], folder: Path) -> None:
         "CPU a run (ms) | Bare (ms) | Ratio | Driver (MB) | Uploader (MB) |"
     )
     print("|---" * 10 + "|")
-    for size in sizes:
+    sweeps = {}
+    for size in sorted(sizes):
         grid = (f"problem.a=range(0.001,{(size // SEEDS + 1) / 1000},0.001)", f"seed=range({SEEDS})")
-        ours = measure(*TINY, *grid, f"output_dir={folder}/{size}")
+        sweeps[size] = measure(*TINY, *grid, f"output_dir={folder}/{size}")
         tasks, logging = bare_tasks(), bare_logging(folder / f"{size}/adhoc", folder / f"bare-{size}")
-        cells = [f"{size:,}", f"{ours.wall_s:.0f}"]
-        for total, task, log in zip(ours[:2], tasks[:2], logging[:2], strict=True):
-            cells += [
-                f"{1e3 * total / size:.1f}",
-                f"{1e3 * (task + log):.1f}",
-                f"{total / size / (task + log):.2f}",
-            ]
-        print("|", " | ".join([*cells, f"{ours.driver_mb:.0f}", f"{ours.uploader_mb:.0f}"]), "|", flush=True)
+        bare = Usage(tasks.wall_s + logging.wall_s, tasks.cpu_s + logging.cpu_s)
+        print_row(f"{size:,}", size, sweeps[size], bare)
+    few, many = min(sizes), max(sizes)
+    if many > few:  # without what a command costs once: starting Ray and MLflow, and the report
+        extra = Usage(*(b - a for a, b in zip(sweeps[few], sweeps[many], strict=True)))
+        print_row(f"the {many - few:,} more", many - few, extra, bare)
+
+
+def print_row(name: str, runs: int, ours: Usage, bare: Usage) -> None:
+    cells = [name, f"{ours.wall_s:.0f}"]
+    for total, floor in zip(ours[:2], bare[:2], strict=True):
+        cells += [f"{1e3 * total / runs:.1f}", f"{1e3 * floor:.1f}", f"{total / runs / floor:.2f}"]
+    print("|", " | ".join([*cells, f"{ours.driver_mb:.0f}", f"{ours.uploader_mb:.0f}"]), "|", flush=True)
 
 
 def workers(runs: int, samples: int, repeats: int, folder: Path) -> None:

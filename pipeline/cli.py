@@ -7,6 +7,7 @@ import argparse
 import errno
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import metadata
@@ -122,7 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for argument in arguments:
         remember_secrets(argument)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = _parse(arguments)
 
     from . import stopping
@@ -135,7 +136,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not (stopping.stopping() or isinstance(error, KeyboardInterrupt | SystemExit)):
             raise
         note("Stopped.")
-        stopping.leave()
+        stopping.leave(signal.SIGTERM if isinstance(error, SystemExit) else signal.SIGINT)
 
 
 def _dispatch(args: argparse.Namespace) -> int:

@@ -40,7 +40,8 @@ class Bar:
             redirect_stdout=False,
             disable=not console.is_terminal,
         )
-        self._task = self._bar.add_task("", total=total, completed=done)
+        # Never quite complete, or its clock would stop while the report and the upload go on.
+        self._task = self._bar.add_task("", total=total + 1e-6, completed=done)
         self._over = threading.Event()
 
     def advance(self) -> None:

@@ -26,12 +26,12 @@ def stopping() -> bool:
     return bool(_received)
 
 
-def leave() -> NoReturn:
+def leave(number: int = signal.SIGINT) -> NoReturn:
     """Exit as the shell expects after a signal, without waiting for threads in compiled code."""
     kill(descendants())
     with contextlib.suppress(OSError, RuntimeError):
         sys.stdout.flush()
-    os._exit(128 + (_received[0] if _received else signal.SIGINT))
+    os._exit(128 + (_received[0] if _received else number))
 
 
 def descendants() -> list[psutil.Process]:

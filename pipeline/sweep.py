@@ -145,6 +145,9 @@ def _store(folder: Folder, result: Result) -> Record:
         message=redact(result.record.message),
         traceback=redact(result.record.traceback),
     )
+    if record.status in FAULTS and (earlier := folder.read(record.id)) and earlier.status in FINDINGS:
+        warn(f"{record.label} seed={record.seed} did not finish this time. Its earlier record is kept.")
+        return record
     if result.solution:
         write_atomically(folder.solution_path(record.id), result.solution)
     folder.write(record)

@@ -41,9 +41,13 @@ def _decode(path: Path, data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if not data.decode(errors="ignore").isascii():
+            raise InputError(
+                f"{path}, line {line}, is not UTF-8, though other text in it is. Retype it."
+            ) from None
         text = data.decode("cp1252")
         if path not in _guessed:
             _guessed.add(path)
-            line = data.count(b"\n", 0, error.start) + 1
             warn(f"{path}, line {line}, is not UTF-8, and was read as Windows-1252. Save it as UTF-8.")
         return text

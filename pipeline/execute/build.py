@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,6 +13,8 @@ from sparse_bsde.solver.method import Method
 
 from ..console import suggest
 from .source import Program, split_source
+
+_signature = functools.lru_cache(inspect.signature)
 
 
 def takes_basis(method: Any) -> bool:
@@ -111,7 +114,7 @@ def _construct(kind: Any, key: str, values: dict[str, Any]) -> Any:
 
 
 def _check_keywords(function: Callable[..., Any], prefix: str, given: Iterable[str]) -> None:
-    parameters = inspect.signature(function).parameters.values()
+    parameters = _signature(function).parameters.values()
     named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     if not any(p.kind is p.VAR_KEYWORD for p in parameters):
         for key in given:

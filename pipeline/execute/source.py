@@ -96,7 +96,7 @@ class Program:
         _install_watcher()
         before, quiet = set(sys.modules), sys.dont_write_bytecode
         sys.modules.update({name: m for name, m in self._modules.items() if name not in before})
-        sys.path.insert(0, str(self.path.parent))
+        search_path, sys.path = sys.path, [str(self.path.parent), *sys.path, str(self._work)]
         sys.dont_write_bytecode = True
         _watchers.append(self._opened)
         try:
@@ -109,22 +109,27 @@ class Program:
         finally:
             _watchers.pop()
             sys.dont_write_bytecode = quiet
-            sys.path.remove(str(self.path.parent))
             # Another problem file may have another module of the same name.
             for name in set(sys.modules) - before:
-                file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-                if file and _relative(Path(file), self.path.parent):
-                    self._modules[name] = sys.modules.pop(name)
+                if any(self._names(place) for place in _places(sys.modules[name])):
+                    self._modules[name] = sys.modules[name]
+            for name in self._modules.keys() - before:
+                sys.modules.pop(name, None)
+            sys.path = search_path
 
     def source(self) -> Source:
         """The files read by the module, and by what has run since the last call."""
         files = {f"code/{self.path.name}": self._read(str(self.path))}
-        for file in self._opened | {str(module.__file__) for module in self._modules.values()}:
-            for label, root in (("code", self.path.parent), ("work", self._work)):
-                if (name := _relative(Path(file), root)) and os.path.isfile(file):
-                    files[f"{label}/{name}"] = self._read(file)
+        modules = {vars(module).get("__file__") or "" for module in self._modules.values()}
+        for file in filter(os.path.isfile, self._opened | modules):
+            files |= {name: self._read(file) for name in self._names(file)}
         self._opened = set(self._opened_on_load)
         return Source.of(self.path.name, files)
+
+    def _names(self, file: str) -> list[str]:
+        """The names under which a file travels. A file that is not the user's has none."""
+        roots = {"code": self.path.parent, "work": self._work}
+        return [f"{label}/{name}" for label, root in roots.items() if (name := _relative(Path(file), root))]
 
     def _read(self, file: str) -> bytes:
         if file not in self._contents:
@@ -164,6 +169,14 @@ def unpack(source: Source) -> Program:
                 os.replace(draft.name, path)
         _unpacked[key] = Program(folder / "code" / source.main, folder / "work")
     return _unpacked[key]
+
+
+def _places(module: Any) -> list[str]:
+    """A module's file, or the folders of a package that has none."""
+    attributes = getattr(module, "__dict__", {})
+    if isinstance(attributes.get("__file__"), str):
+        return [attributes["__file__"]]
+    return list(getattr(attributes.get("__spec__"), "submodule_search_locations", None) or [])
 
 
 def _relative(path: Path, root: Path, hidden: bool = False) -> str | None:

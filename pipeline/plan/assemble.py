@@ -41,7 +41,11 @@ class Assembler:
         """Refuse a key that no run has. A file may hold keys for options that this command left out."""
         for (key, origin), config in self._unplaced.items():
             group = key.partition(".")[0]
-            options = sorted(other_problems) if group == "problem" else self._composer.library.options(group)
+            options = (
+                sorted(other_problems)
+                if group == "problem" and origin
+                else self._composer.library.options(group)
+            )
             if (key, origin) in self._placed:
                 continue
             owners = [o for o in options if assign({group: self._composer.fresh(group, o)}, key, None)]
@@ -64,7 +68,8 @@ class Assembler:
             if axis.key in RUN_GROUPS:
                 choices[axis.key] = self._composer.library.find(axis.key, value)
         given = {axis.key for axis, _ in point}
-        if "problem.source" in given and "problem" not in given and choices["problem"] == "quadratic":
+        implied = "problem.source" in given and "problem" not in given
+        if implied and "source" not in self._composer.option("problem", choices["problem"]):
             choices["problem"] = "custom"
         return choices
 

@@ -3,7 +3,6 @@
 Composing is slow, so each option of a group is composed once, and a run is assembled from those pieces.
 """
 
-import copy
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 from sparse_bsde.solver import InputError
 
 from .library import GROUPS, SUFFIXES, Library
+from .tree import copied
 from .yaml_file import read_yaml
 
 
@@ -115,7 +115,8 @@ class Composer:
         return self._options[group, name]
 
     def fresh(self, group: str, name: str) -> dict[str, Any]:
-        return copy.deepcopy({key: v for key, v in self.option(group, name).items() if key != "presets"})
+        """A copy to change. A YAML alias is copied at each of its places, so that they can differ."""
+        return copied({key: value for key, value in self.option(group, name).items() if key != "presets"})
 
     def _compose(self, name: str, overrides: list[str], blamed: Path) -> Any:
         LibrarySource.library = self.library

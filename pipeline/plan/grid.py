@@ -19,7 +19,7 @@ from .compose import Composer
 from .experiment import Case, Experiment, layered, read_experiment
 from .library import RUN_GROUPS, Library
 from .options import Options, is_run_key, read_options
-from .overrides import DELETE, HOW_TO_SWEEP, MAX_RUNS, Axis, parse_overrides
+from .overrides import HOW_TO_SWEEP, MAX_RUNS, Axis, parse_overrides
 from .validate import Validator
 
 MAX_SEED = 2**63 - 1
@@ -45,7 +45,7 @@ class Command:
         names = self.given.pop("experiment", Axis("experiment", [None])).values
         if len(names) > 1:
             raise InputError("experiment takes one value. Run each experiment with a command of its own.")
-        name = None if names[0] is DELETE else names[0]
+        name = names[0]
         self.root, self.choices = self.composer.root(name)
         self.experiment = Experiment()
         if name:

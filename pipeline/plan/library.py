@@ -51,7 +51,7 @@ class Library:
             name = name.rpartition(".")[0]
         options = self.options(group)
         for option in options:
-            if option.casefold() == name.casefold():
+            if _folded(option) == _folded(name):
                 return option
         raise InputError(f"{group}={given} does not exist. {suggest(name, options)}")
 
@@ -66,6 +66,10 @@ class Library:
 def _composed(name: str) -> str:
     """macOS stores an accent apart from its letter; a keyboard sends them as one."""
     return unicodedata.normalize("NFC", name)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _scan(folder: Path) -> dict[str, Path]:

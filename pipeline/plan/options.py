@@ -1,5 +1,6 @@
 """The settings of a whole command, as opposed to those of a run. None of them changes a result."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from ..console import suggest
 from ..credentials import remember_secrets, split_credentials
 from .compose import Composer
 from .library import RUN_GROUPS
-from .overrides import DELETE, Axis
+from .overrides import Axis
 from .tree import assign, leaves, resolve
 
 MAX_NAME_BYTES = 200
@@ -64,9 +65,11 @@ def read_options(
         place = f"{axis.origin}: " if axis.origin else ""
         if axis.key in ("executor", "tracking") and len(axis.values) == 1:
             continue
-        if axis.values[0] is DELETE or not assign(tree, axis.key, axis.values[0]):
+        if not assign(tree, axis.key, axis.values[0]):
             valid = [*dict(leaves(tree)), *_OTHER_KEYS, *(_EXPERIMENT_KEYS if axis.origin else ())]
             valid += [key for group in RUN_GROUPS for key, _ in leaves(root[group], group)]
+            if axis.key == "tracking.uri":
+                raise InputError(f"{place}tracking.uri cannot go with tracking=none. Drop one of them.")
             raise InputError(f"{place}{axis.key} is not a setting. {suggest(axis.key, valid)}")
         if len(axis.values) > 1:
             raise InputError(f"{place}{axis.key} takes one value: only a run's settings can be swept.")
@@ -77,6 +80,10 @@ def read_options(
             raise InputError(f"{key}={tree[key]} must be true or false.")
     if tree["output_dir"] is None or "\0" in str(tree["output_dir"]):
         raise InputError("output_dir must name a folder.")
+    try:
+        os.fsencode(f"{tree['output_dir']}/{tree['name']}")
+    except UnicodeEncodeError:
+        raise InputError("This locale cannot spell name or output_dir. Set PYTHONUTF8=1.") from None
     uri = _tracking_uri(tree["tracking"].get("uri"))
     if uri:
         tree["tracking"]["uri"] = split_credentials(uri)[0]
@@ -110,7 +117,7 @@ def check_name(name: str) -> str:
 def split_address(address: str) -> tuple[str, int]:
     match = _ADDRESS.fullmatch(address)
     if not match or not 0 < int(match[2]) < 65536:
-        shown = address.rpartition("@")[2]
+        shown = re.sub(".*@", "***@", address)
         raise InputError(f"The Ray address {shown} must be the head's HOST:PORT, such as 10.0.0.5:6379.")
     return match[1].strip("[]"), int(match[2])
 
@@ -136,9 +143,10 @@ def _tracking_uri(uri: Any) -> str | None:
     if uri is None:
         return None
     remember_secrets(str(uri))
-    if not _TRACKING_URI.fullmatch(str(uri)):
+    bare = split_credentials(str(uri))[0]
+    if not _TRACKING_URI.fullmatch(bare):
         raise InputError(
-            f"tracking.uri={str(uri).rpartition('@')[2]} must be a server (http://HOST:5000) or a database "
+            f"tracking.uri={bare.rpartition('@')[2]} must be a server (http://HOST:5000) or a database "
             "(sqlite:///FILE, postgresql://...)."
         )
     if uri.startswith("sqlite:///") and not uri.startswith("sqlite:////"):

@@ -14,7 +14,7 @@ from sparse_bsde.solver import InputError
 
 from .library import GROUPS, Library
 
-MAX_RUNS = 1_000_000
+MAX_RUNS = 100_000
 # Their values are taken as typed: name=010 is not a number, and a comma in a path starts no sweep.
 TEXT_KEYS = ("name", "output_dir", "tracking.uri", "executor.address")
 DELETE = object()
@@ -43,6 +43,8 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
         prefix, key = match.groups()
         if key in axes:
             raise InputError(f"{key} is given twice. Give it once; to sweep it, write {key}=A,B.")
+        if prefix == "~" and key.partition(".")[0] != "problem" or prefix + key == "~problem":
+            raise InputError(f"~{key} would leave a setting with no value. ~ drops only a problem's keyword.")
         values = [DELETE] if prefix == "~" else parse_values(key, text, library)
         axes[key] = make_axis(key, values, library)._replace(adds="+" in prefix)
     return axes
@@ -51,7 +53,7 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
 def make_axis(key: str, values: list[Any], library: Library, origin: str = "") -> Axis:
     if key in (*GROUPS, "seed") and any(isinstance(value, list) for value in values):
         raise InputError(f"{key} cannot be a list. {HOW_TO_SWEEP}")
-    if key in GROUPS and values not in ([None], [DELETE]):
+    if key in GROUPS and values != [None]:
         values = [library.find(key, value) for value in values]
     if not values:
         raise InputError(f"The axis {key} is empty, so there would be no runs. A range leaves out its stop.")

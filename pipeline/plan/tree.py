@@ -1,6 +1,5 @@
 """Settings on a tree of plain dicts and lists: assignment by dotted key, and interpolation."""
 
-import copy
 import math
 import re
 from collections.abc import Iterator
@@ -27,6 +26,12 @@ def leaves(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
         return
     for key, value in node.items():
         yield from leaves(value, f"{prefix}.{key}" if prefix else str(key))
+
+
+def copied(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: copied(value) for key, value in node.items()}
+    return [copied(item) for item in node] if isinstance(node, list) else node
 
 
 def assign(tree: dict[str, Any], key: str, value: Any, create: bool = False) -> bool:
@@ -61,13 +66,13 @@ def _merged(old: Any, key: str, new: Any, create: bool) -> Any:
         bases = old if mappings else [old]
         return [_merged(bases[min(i, len(bases) - 1)], key, item, create) for i, item in enumerate(new)]
     if isinstance(new, dict) and (mappings or isinstance(old, dict)):
-        merged = copy.deepcopy(old)
+        merged = copied(old)
         for inner, value in new.items():
             # A key that does not belong is kept, for whatever reads this mapping to refuse by name.
             _assign(merged, str(inner).split("."), f"{key}.{inner}", value, create=True)
         return merged
     if isinstance(old, bool) or not isinstance(old, int | float) or isinstance(new, list) or new is None:
-        return copy.deepcopy(new)
+        return copied(new)
     return new if isinstance(new, str) and "${" in new else _like(old, key, new)
 
 
@@ -80,7 +85,7 @@ def _like(old: int | float, key: str, new: Any) -> int | float:
     if isinstance(new, bool) or not math.isfinite(number):
         hint = f" {HOW_TO_SWEEP}" if "," in str(new) or "(" in str(new) else ""
         raise InputError(f"{key}={new!s:.60} must be a finite number, written like 20, 0.5 or 1e-3.{hint}")
-    if isinstance(old, int) and number.is_integer():
+    if isinstance(old, int) and number.is_integer() and abs(number) < 1e18:
         return new if isinstance(new, int) else int(number)
     return number + 0.0
 

@@ -55,8 +55,9 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], str]:
         raise
     except yaml.MarkedYAMLError as error:
         lines, line = text.split("\n"), error.problem_mark.line if error.problem_mark else 0
-        tab = " Indent with spaces, not tabs." if "\t" in lines[min(line, len(lines) - 1)] else ""
-        raise InputError(f"{path}, line {line + 1}: {error.problem}.{tab}") from None
+        quoted = lines[min(line, len(lines) - 1)]
+        tab = " Indent with spaces, not tabs." if "\t" in quoted else ""
+        raise InputError(f"{path}, line {line + 1}: {error.problem}.{tab}\n  {quoted:.200}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(content, dict):

@@ -77,9 +77,13 @@ class Service:
                 uploader.summarise()
                 summarised = time.monotonic()
         uploader.summarise()
-        if not self._abandoned:
+        if self._abandoned:
+            return
+        try:
             uploader.upload_report()
-            _tell(finished=True)
+        except Exception as error:  # artifacts have a store of their own, which may be out of reach
+            _tell(warning=f"MLflow has every run, but not the report: {_cause(error)}")
+        _tell(finished=True)
 
     def _connect(self) -> "Uploader":
         output_dir = self._folder.path.parent

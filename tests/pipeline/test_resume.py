@@ -33,6 +33,13 @@ def test_a_wider_grid_and_a_damaged_file_cost_only_their_own_runs(project):
     assert not before.items() & project.stored().items()
     project.assert_undisturbed()
 
+    before = project.stored()
+    project.cue("raise", 1)
+    assert (
+        in_process(*project.sweep("executor=inline", "tracking=none", "--force", scales="1")).returncode == 1
+    )
+    assert project.stored() == before
+
 
 def test_an_edited_solver_reuses_nothing(project, tmp_path):
     run(project, scales="1", seeds="0")

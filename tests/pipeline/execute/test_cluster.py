@@ -1,5 +1,6 @@
 """A real head with real workers. The tests share the head, and the last one kills it."""
 
+import itertools
 import json
 import os
 import shlex
@@ -89,6 +90,21 @@ def test_a_run_that_raises_or_overruns_is_recorded_and_the_rest_go_on(cluster, n
     again = in_process(*project.sweep("executor=inline", "tracking=none"))
     assert again.returncode == 0 and "2 stored, 4 to do" in again.stderr
     project.assert_undisturbed()
+
+
+def test_long_runs_go_first_and_never_share_a_core(cluster, node, project):
+    sweep = (
+        "run",
+        f"name={project.name}",
+        "method=direct",
+        "method.samples=100,9000,300,3000",
+        "tracking=none",
+    )
+    done = sparse_bsde(*sweep, f"executor.address={cluster.address}", "executor.threads=2", env=cluster.env)
+    assert done.returncode == 0, done.stderr
+    in_turn = sorted(records(project), key=lambda record: record["started"])
+    assert [record["config"]["method"]["samples"] for record in in_turn] == [9000, 3000, 300, 100]
+    assert all(a["finished"] <= b["started"] for a, b in itertools.pairwise(in_turn))
 
 
 def test_no_node_is_large_enough(cluster, node, project):

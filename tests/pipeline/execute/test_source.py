@@ -29,7 +29,8 @@ def make(strike):
 def reference(strike):
     return 1110.0 + strike
 """,
-    "model/market.py": "LEVEL = 10",
+    "model/market.py": "from shared import rates\nLEVEL = 10 * rates.ONE",
+    "shared/rates.py": "ONE = 10 // 10",
     "model/more": "1000",
     "shift.txt": "100",
 }
@@ -37,7 +38,8 @@ def reference(strike):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    (tmp_path / "work/model").mkdir(parents=True)
+    for name in ("model", "shared"):
+        (tmp_path / "work" / name).mkdir(parents=True)
     monkeypatch.chdir(tmp_path / "work")
     for name, text in FILES.items():
         (tmp_path / "work" / name).write_text(text)

@@ -181,7 +181,7 @@ def test_an_experiment_in_hydras_own_style(runs):
         ("problem.a=${problem.a}", "refers to itself"),
         ("problem=custom", "must name a file and a function"),
         ("problem.source=absent.py:make", "Cannot read absent.py"),
-        ("seed=range(1000000000)", "limit is 1,000,000"),
+        ("seed=range(1000000000)", "limit is 100,000"),
         ("seed=range(1000) problem.a=range(1000) problem.dim=range(1,1001)", "1,000,000,000 runs"),
         ("method=direct problem.dim=100 basis.level=5 method.samples=1e9", "basis.level=5 .* needs .* GB"),
         ("name=../outside", "one folder"),
