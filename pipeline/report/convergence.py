@@ -9,7 +9,7 @@ where delta < 1 is not given, and the learning rate falls like m^-alpha.
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.ticker import NullLocator
@@ -85,7 +85,7 @@ def convergence(found: Sequence[Fit]) -> Iterator[Plot]:
         fitted = fit.intercept + fit.slope * x
         ax.plot(fit.sizes, 2**fitted, color=style["color"], label=f"Fitted slope {fit.slope:.2f}")
         if math.isfinite(fit.bound):
-            bound = TRUTH | {"label": f"The bound's {fit.bound:.2f}"}
+            bound: dict[str, Any] = TRUTH | {"label": f"The bound's {fit.bound:.2f}"}
             ax.plot(fit.sizes, 2 ** (fitted[0] + fit.bound * (x - x[0])), **bound)
         ax.set(xscale="log" if power else "linear", yscale="log", xlabel=name)
         ax.set_title(text(fit.rows[0].label(["problem", "problem.dim", "method"]), 40))

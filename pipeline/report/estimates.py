@@ -117,7 +117,9 @@ def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
     shown = spread(lines, len(PALETTE))
     for k, line in enumerate(shown):
         line = spread(line, 200)
-        style = marks(line[0].method) | ({"color": PALETTE[k]} if set(others) - {"method"} else {})
+        style = marks(line[0].method)
+        if set(others) - {"method"}:
+            style["color"] = PALETTE[k]
         x, summaries = [row.place[key] for row in line], [row.summary for row in line]
         half_widths = [(s.y0_ci_high - s.y0_ci_low) / 2 for s in summaries]
         label = text(line[0].label(others or ["method"]))
