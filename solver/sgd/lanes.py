@@ -84,7 +84,7 @@ def _filler(count: int) -> Any:
     return fill
 
 
-narrow, wide = _filler(NARROW), _filler(WIDE)
+narrow, half, wide = _filler(NARROW), _filler(WIDE // 2), _filler(WIDE)
 
 
 @intrinsic

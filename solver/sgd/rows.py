@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from .lanes import inlined, item, load, narrow, store, wide
+from .lanes import half, inlined, item, load, narrow, store, wide
 from .sizes import NARROW, WIDE
 
 
@@ -44,8 +44,10 @@ def gather(out: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Terms) 
     whole = width - width % WIDE
     for column in range(0, whole, WIDE):
         _gather(out, at + column, rows, base + column, terms, wide(0.0))
-    for column in range(whole, width, NARROW):
-        _gather(out, at + column, rows, base + column, terms, narrow(0.0))
+    if width - whole >= WIDE // 2:
+        _gather(out, at + whole, rows, base + whole, terms, half(0.0))
+    if width % (WIDE // 2):
+        _gather(out, at + width - NARROW, rows, base + width - NARROW, terms, narrow(0.0))
 
 
 @inlined
@@ -55,8 +57,10 @@ def scatter(source: np.ndarray, at: int, rows: np.ndarray, base: int, terms: Ter
     whole = width - width % WIDE
     for column in range(0, whole, WIDE):
         _scatter(load(source, at + column, wide(0.0)), rows, base + column, terms)
-    for column in range(whole, width, NARROW):
-        _scatter(load(source, at + column, narrow(0.0)), rows, base + column, terms)
+    if width - whole >= WIDE // 2:
+        _scatter(load(source, at + whole, half(0.0)), rows, base + whole, terms)
+    if width % (WIDE // 2):
+        _scatter(load(source, at + width - NARROW, narrow(0.0)), rows, base + width - NARROW, terms)
 
 
 @inlined

@@ -36,7 +36,7 @@ CASES = {
     "hat, one coordinate": (Hat(4, 1.5), 1, "geometric"),
     "hat, level 4": (Hat(4, 2.2), 8, "geometric"),
     "hat, level 1": (Hat(1), 2, "brownian"),
-    "hat, wide rows": (Hat(3, 2.6), 35, "brownian"),
+    "hat, wide rows": (Hat(3, 2.8), 50, "brownian"),
     "hat, uniform": (Hat(3), 2, "uniform"),
     "prewavelet": (Prewavelet(3, 1.8), 3, "brownian"),
     "prewavelet, level 4": (Prewavelet(4), 2, "geometric"),
