@@ -48,7 +48,7 @@ def run(args: Namespace) -> int:
     todo = [each.configuration.cost for each in planned.runs if each.id not in stored]
     seconds, memory = sum(c.seconds for c in todo), max((c.memory_bytes for c in todo), default=0)
     forecast = (
-        f": very roughly {seconds:,.0f} core-seconds, and up to {memory / 1e9:.2g} GB a run" if todo else ""
+        f": very roughly {seconds:,.0f} s on one core, and up to {memory / 1e9:.2g} GB a run" if todo else ""
     )
     note(f"{count(len(planned.runs), 'run')}, {len(todo):,} to do{forecast}")
     return 0

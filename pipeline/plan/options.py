@@ -1,5 +1,6 @@
 """The settings of a whole command, as opposed to those of a run. None of them changes a result."""
 
+import importlib.util
 import os
 import re
 from dataclasses import dataclass
@@ -149,6 +150,8 @@ def _tracking_uri(uri: Any) -> str | None:
             f"tracking.uri={bare.rpartition('@')[2]} must be a server (http://HOST:5000) or a database "
             "(sqlite:///FILE, postgresql://...)."
         )
+    if uri.startswith("postgresql://") and not importlib.util.find_spec("psycopg"):
+        return uri.replace("://", "+psycopg2://", 1)  # the driver that the `postgres` extra installs
     if uri.startswith("sqlite:///") and not uri.startswith("sqlite:////"):
         return f"sqlite:///{Path(uri.removeprefix('sqlite:///')).absolute()}"
     return uri.rstrip("/")
