@@ -36,7 +36,11 @@ def manufacture(dim: int, kind: str, seed: int = 0, strength: float = 1.0) -> Ma
     correlation = factors @ factors.T
     root = np.linalg.cholesky(correlation)
     units = np.logspace(-3, 3, dim) if kind == "ill" else np.ones(dim)
-    scale, x0, mu = rng.uniform(0.3, 0.7, dim) * units, rng.normal(0, 0.5, dim) * units, rng.normal(0, 0.2, dim) * units
+    scale, x0, mu = (
+        rng.uniform(0.3, 0.7, dim) * units,
+        rng.normal(0, 0.5, dim) * units,
+        rng.normal(0, 0.2, dim) * units,
+    )
     w = 1.5 * rng.normal(size=(5, dim)) / math.sqrt(dim) / units  # the w_k, then v and r
     a, c, p = rng.uniform(0.2, 0.6, 3), rng.normal(0, 1, 3), rng.uniform(0, 6, 3)
     curvature = rng.normal(size=(dim, dim)) / (3 * dim) / np.outer(units, units)

@@ -6,12 +6,15 @@ calls. So each module caches in a folder named after its own source and that of 
 
 import functools
 import hashlib
+import math
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 from .cache import cache_root
 
@@ -31,6 +34,21 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing and that only kernels call, so it needs no wrapper, counts or cache."""
     return numba.njit(**OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+class CompileNotice(event.Listener):
+    """Say once, if compiling goes on past the moment `after`, why nothing else is happening."""
+
+    def __init__(self, report: Callable[[str], None], after: float) -> None:
+        self.report, self.after = report, after
+
+    def on_start(self, _: event.Event) -> None:
+        if time.perf_counter() > self.after:
+            self.after = math.inf
+            self.report("Compiling kernels. This takes up to a minute, and they are kept for later runs.")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
 
 
 def cached(dispatcher: Any, folder: str) -> Any:

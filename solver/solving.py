@@ -60,11 +60,16 @@ def solve(
 
     from numba.core import event
 
+    from .jit import CompileNotice
+
     compiling: list[float] = []
     # BLAS stays on one thread, because its sums depend on how it splits them.
     with _blas().limit(limits=1), _reporter(progress) as report:
         start = time.perf_counter()
-        with event.install_timer("numba:compiler_lock", compiling.append):
+        with (
+            event.install_timer("numba:compiler_lock", compiling.append),
+            event.install_listener("numba:compile", CompileNotice(report, start + QUIET_SECONDS)),
+        ):
             solution = method.run(problem, seed, threads, report)
         elapsed = time.perf_counter() - start
     return dataclasses.replace(solution, runtime_s=elapsed - sum(compiling), compile_s=float(sum(compiling)))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner, kernel
-from .lanes import LANES
+from .lanes import LANES, zeros
 
 Term = tuple[tuple[int, int], ...]  # (feature, degree) pairs in order; () is the constant
 FACTORS = 3
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 
     def table(self) -> np.ndarray:
         """Room for the values and two derivatives of each row."""
-        table = np.zeros((3, self.start[-1], LANES))
+        table = zeros(3, self.start[-1])
         table[0, 0] = 1.0
         return table
 

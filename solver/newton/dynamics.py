@@ -11,7 +11,7 @@ import numpy as np
 from ..calls import Model, drift, vol
 from ..forward import Diffusion, Forward, GeometricBrownian
 from ..jit import inner, kernel
-from .lanes import LANES, copy, exp, fill, gather
+from .lanes import LANES, copy, exp, fill, gather, zeros
 
 
 class Dynamics(NamedTuple):
@@ -65,8 +65,8 @@ class Local(NamedTuple):
     def of(cls, dynamics: Dynamics) -> "Local":
         d = dynamics.mu.size
         size = d * d if dynamics.model.full_vol else d
-        x, mu, variance, scratch = np.zeros((4, d, LANES))
-        scales = np.zeros((size, LANES))
+        x, mu, variance, scratch = zeros(4, d)
+        scales = zeros(size)
         mu[:], scales[:d], variance[:] = (
             dynamics.mu[:, None],
             dynamics.scale[:, None],

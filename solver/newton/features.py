@@ -14,7 +14,7 @@ import numpy as np
 from ..calls import Function, call
 from ..jit import inner, kernel
 from .dynamics import Dynamics, Local, entry, locate
-from .lanes import LANES, exp, gather
+from .lanes import LANES, exp, gather, zeros
 
 # These numbers are stored in saved solutions.
 COORDINATE = 0  # q[index]
@@ -240,7 +240,7 @@ def values(
 
 
 def new_jet(dim: int, count: int) -> Jet:
-    return Jet(*np.zeros((2, dim, LANES)), *np.zeros((3, count, LANES)))
+    return Jet(*zeros(2, dim), *zeros(3, count))
 
 
 def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class NewtonField:
     dynamics: Dynamics
     functions: dict[int, Function]
     problem: Problem | None  # it keeps the compiled functions alive
-    period_start: np.ndarray  # of the cell that points are moved into; empty unless periodic
+    periodic: np.ndarray  # one boolean
     axes: np.ndarray
     ranges: np.ndarray  # date x (low, high) x measure
     signature: np.ndarray  # u and z at a point, to recognise the problem on loading: x, u, z
@@ -44,12 +44,12 @@ class NewtonField:
         problem, d, dates = engine.problem, engine.dim, len(sample.times)
         ends = sample.points(-1, 4096)
         axes = np.zeros((d, 0))
-        if 1 < d <= MAX_AXES_DIM and not (engine.dynamics.diagonal and not engine.dynamics.general):
+        if 1 < d <= MAX_AXES_DIM and (engine.dynamics.general or not engine.dynamics.diagonal):
             spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
             axes = np.linalg.eigh(np.cov((ends / spread).T))[1] / spread[:, None]
-        start = problem.forward.x0 - 0.5 if problem.periodic else np.empty(0)
+        periodic = np.array(problem.periodic and not engine.dynamics.geometric)
         field = cls(
-            surrogate, engine.dynamics, engine.functions, problem, start, axes, np.empty(0), np.empty(0)
+            surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0)
         )
         times = to_time(grid(dates), problem.horizon)
         measures = (field._measures(t, sample.points(date, 4096)) for date, t in enumerate(times))
@@ -72,16 +72,19 @@ class NewtonField:
         return self.u(0.0, x)[None]  # only the last round is kept
 
     def covers(self, t: float, x: np.ndarray) -> np.ndarray:
-        position = to_clock(t, self.horizon)[0] * (len(self.ranges) - 1)
-        date = min(int(position), len(self.ranges) - 2)
-        low, high = self.ranges[date] + (position - date) * (self.ranges[date + 1] - self.ranges[date])
+        low, high = self._range(t)
         margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
-        measures = self._measures(t, self._states(x))
+        measures = self._measures(t, self._states(t, x))
         return np.all((measures >= low - margin) & (measures <= high + margin), axis=1)
 
-    def _states(self, x: np.ndarray) -> np.ndarray:
-        if self.period_start.size:
-            x = self.period_start + (x - self.period_start) % 1.0 if self.dynamics.geometric is False else x
+    def _range(self, t: float) -> np.ndarray:
+        position = to_clock(t, self.horizon)[0] * (len(self.ranges) - 1)
+        date = min(int(position), len(self.ranges) - 2)
+        return self.ranges[date] + (position - date) * (self.ranges[date + 1] - self.ranges[date])
+
+    def _states(self, t: float, x: np.ndarray) -> np.ndarray:
+        if self.periodic:  # move each point to its image nearest the middle of the paths
+            x = x - np.round(x - self._range(t).mean(axis=0)[: x.shape[1]])
         with np.errstate(all="ignore"):
             return self.dynamics.to_state(x)
 
@@ -100,7 +103,7 @@ class NewtonField:
         # Without its problem, a diffusion stands in as Brownian motion, which leaves u as it is.
         dynamics = self.dynamics._replace(general=self.dynamics.general and self.problem is not None)
         fit = self.surrogate.on(to_clock(t, self.horizon), dynamics, self.functions)
-        return to_rows(values_at(dynamics, fit, to_lanes(self._states(x))))[: len(x)]
+        return to_rows(values_at(dynamics, fit, to_lanes(self._states(t, x))))[: len(x)]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         surrogate, dynamics = self.surrogate, self.dynamics
@@ -108,7 +111,7 @@ class NewtonField:
         return {
             **{name: np.asarray(getattr(dynamics, name)) for name in Dynamics._fields[1:]},
             **{name: getattr(features, name) for name in ("kind", "index", "parameter", "vectors")},
-            **{name: getattr(self, name) for name in ("period_start", "axes", "ranges", "signature")},
+            **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "signature")},
             "terms": as_array(surrogate.terms),
             "coefficient": surrogate.coefficient,
             "feature_centre": surrogate.centre,
@@ -140,7 +143,7 @@ class NewtonField:
                 "This fit is built on the problem's terminal function or features, and a file holds no code. "
                 "Use Solution.load(path, problem), with the problem that was solved."
             )
-        rest = (arrays[name] for name in ("period_start", "axes", "ranges", "signature"))
+        rest = (arrays[name] for name in ("periodic", "axes", "ranges", "signature"))
         field = cls(surrogate, dynamics, functions, problem, *rest)
         x, expected = np.split(field.signature, [dynamics.mu.size])
         if problem is not None and not (

@@ -1,5 +1,7 @@
 """Paths move in blocks. A path is a lane, the last axis of every array, so inner loops vectorise at any dim."""
 
+import math
+
 import numpy as np
 
 from ..jit import inner, kernel
@@ -38,6 +40,14 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 def gather(rows: np.ndarray, b: int, point: np.ndarray) -> None:
     for i in range(point.size):
         point[i] = rows[i, b]
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """Zeros of shape (*shape, LANES) that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * LANES
+    room = np.zeros(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size].reshape(*shape, LANES)
 
 
 def to_lanes(points: np.ndarray) -> np.ndarray:

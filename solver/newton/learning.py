@@ -14,7 +14,7 @@ from .regression import regress
 from .sample import Sample, draw_sample
 from .selection import select
 from .surrogate import Surrogate
-from .survey import blame_driver, driver_structure, first_sample
+from .survey import blame_driver, driver_structure, first_sample, merge
 
 SAMPLE_BYTES = 300e6  # of one sample's states. A round holds two samples and the features of one.
 MAX_ROUNDS = 25
@@ -102,7 +102,8 @@ class Learner:
             settled = not _unsettled(after) or after.loss < 1.2 * before.loss
             if (stalled and settled) or not affordable(self.engine.work - work):
                 break
-        self._recheck_structure()
+        # The paths and y have moved since the first look: the driver may show more of itself here.
+        self.engine.structure = merge(self.engine.structure, driver_structure(self.engine, self.sample))
         return first / self.sample.loss if self.sample.loss else 1.0
 
     def _draw(self, surrogate: Surrogate, size: Size) -> Sample:
@@ -142,14 +143,6 @@ class Learner:
             other = select(data, choice.terms, data.usable & (offered | ~costly), size.terms)
             choice = other if other.loss < 0.8 * choice.loss else choice
         return regress(data, choice.terms, size.splines)
-
-    def _recheck_structure(self) -> None:
-        """The paths and y have moved since the first look: the driver may show more of itself here."""
-        old, new = self.engine.structure, driver_structure(self.engine, self.sample)
-        if old.mode == new.mode and len(new.directions) <= len(old.directions):
-            if np.allclose(new.directions @ old.directions.T @ old.directions, new.directions, atol=1e-3):
-                new = new._replace(directions=old.directions)
-        self.engine.structure = new._replace(y_step=new.y_step or old.y_step)
 
 
 def _moved(old: Sample, new: Sample) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..calls import Model, call, driver
 from ..jit import inner
-from .lanes import LANES, gather
+from .lanes import LANES, gather, zeros
 
 # How f_z is found when the user gave no derivative. Most drivers need far fewer than dim differences.
 SUBSPACE = 0  # f depends on z only through a few directions
@@ -36,7 +36,7 @@ class Tangent(NamedTuple):
 
     @classmethod
     def of(cls, dim: int) -> "Tangent":
-        return cls(np.zeros(LANES), np.zeros(LANES), np.zeros((dim, LANES)), *np.zeros((3, dim)))
+        return cls(zeros(), zeros(), zeros(dim), *np.zeros((3, dim)))
 
 
 @inner

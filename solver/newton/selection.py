@@ -43,7 +43,7 @@ def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Cho
 
 def _gaps(terms: list[Term]) -> list[Term]:
     """Neighbours of the chosen terms. These nearly lie in their span, so screening would overlook them."""
-    top = {f: k for f, k in sorted(factor for term in terms for factor in term)}
+    top = dict(sorted(factor for term in terms for factor in term))
     singles: list[Term] = [
         ((f, k),) for f, high in top.items() for k in range(1, min(high + 2 + high // 2, MAX_DEGREE))
     ]

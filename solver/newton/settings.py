@@ -38,6 +38,6 @@ class Newton:
         return Cost(1.2e9 + 3e5 * problem.dim, seconds)
 
     def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
-        from .control import run
+        from .run import run
 
         return run(self, problem, seed, threads, report)

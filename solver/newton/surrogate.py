@@ -17,7 +17,7 @@ from .basis import Layout, Term, tabulate
 from .clock import splines, to_time
 from .dynamics import Dynamics, Local, apply, coefficients
 from .features import COORDINATE, FUNCTION, Feature, Features, Jet, expand, expand_function, loading, new_jet
-from .lanes import LANES, copy, fill
+from .lanes import LANES, copy, fill, zeros
 
 
 class Fit(NamedTuple):
@@ -98,8 +98,8 @@ class Work(NamedTuple):
             3,
             d,
         )
-        load, first, adjoint, cross, spare, z = (np.zeros((size, LANES)) for size in sizes)
-        y, hedge = np.zeros((2, LANES))
+        load, first, adjoint, cross, spare, z = (zeros(size) for size in sizes)
+        y, hedge = zeros(2)
         return cls(
             Local.of(dynamics),
             new_jet(d, count),

@@ -132,3 +132,15 @@ def driver_structure(engine: Engine, sample: Sample) -> Structure:
         return Structure(SUBSPACE, np.ascontiguousarray(directions[:rank]), *steps)
     across = fz - z * (np.sum(fz * z, axis=1) / np.sum(z * z, axis=1))[:, None]
     return Structure(RADIAL if d > 1 and np.abs(across).max() < 1e-4 else FULL, np.zeros((0, d)), *steps)
+
+
+def merge(old: Structure, new: Structure) -> Structure:
+    """Return a structure that allows for all that either has seen."""
+    new = new._replace(y_step=new.y_step or old.y_step)
+    modes = {s.mode for s in (old, new) if s.mode != SUBSPACE or len(s.directions)}
+    _, strengths, directions = np.linalg.svd(np.vstack([old.directions, new.directions]), full_matrices=False)
+    if len(modes) > 1:
+        return new._replace(mode=FULL)
+    return new._replace(
+        mode=min(modes, default=SUBSPACE), directions=np.ascontiguousarray(directions[strengths > 1e-3])
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from ..calls import terminal
 from ..jit import inner, kernel
 from .dynamics import Dynamics, apply, coefficients, locate
-from .lanes import LANES, copy, exp, gather
+from .lanes import LANES, copy, exp, gather, zeros
 from .linear import SUBSPACE, Structure, Tangent, linearise
 from .noise import draw, new_stream
 from .surrogate import Fit, Work, evaluate
@@ -43,10 +43,10 @@ class Walker(NamedTuple):
     def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, rng: np.random.Generator) -> "Walker":
         d = dynamics.mu.size
         arrays = (
-            np.zeros((d, LANES)),
+            zeros(d),
             np.zeros(1),
-            *np.zeros((3, SLOTS, d, LANES)),
-            *np.zeros((2, SLOTS, 3, LANES)),
+            *zeros(3, SLOTS, d),
+            *zeros(2, SLOTS, 3),
         )
         return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), new_stream(rng), *arrays)
 

@@ -1,0 +1,26 @@
+"""Run a benchmark by name."""
+
+import importlib
+import sys
+
+BENCHMARKS = {
+    "sgd": "the paper's algorithms against the plain sparse loop, on the same iterates",
+    "peer": "time to accuracy: all three methods against Deep BSDE (installs PyTorch in .venv-peer)",
+    "scaling": "how cost grows with the dimension, steps, paths and threads; start-up times",
+    "coverage": "how often Newton's 95% interval holds the truth",
+    "unseen": "Newton on manufactured equations with no structure",
+    "sweep": "the pipeline's cost for each run, and two workers against one",
+}
+
+
+def main(argv: list[str]) -> int:
+    if argv and argv[0] in BENCHMARKS:
+        importlib.import_module(f".{argv[0]}", __package__).main(argv[1:])
+        return 0
+    print("Usage: scripts/benchmark NAME [--help]\n")
+    print("\n".join(f"  {name:<9} {text}" for name, text in BENCHMARKS.items()))
+    return 0 if argv in ([], ["-h"], ["--help"]) else 2
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,140 @@
+"""Where Newton cannot reach the tolerance, its status says so and its interval still holds."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
+from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.newton.engine import Engine
+from sparse_bsde.solver.newton.levels import Levels
+from sparse_bsde.solver.newton.probe import Probe
+from sparse_bsde.solver.newton.surrogate import Surrogate
+from sparse_bsde.solver.newton.survey import driver_structure, first_sample
+
+SMALL = Newton(max_work=3)
+
+
+def squared(c):
+    return lambda t, x, y, z: c / 2 * (z @ z)
+
+
+def gaussian_mean(function, points):
+    return quad(lambda s: function(s) * norm.pdf(s), -12, 12, points=points, limit=500)[0]
+
+
+def holds(solution, truth):
+    return solution.ci[0] <= truth <= solution.ci[1]
+
+
+def test_the_interval_holds_for_most_seeds_and_is_not_idly_wide():
+    runs = [solve(quadratic.make(5), seed=seed, threads=1) for seed in range(30)]
+    scores = np.array([(run.y0 - math.log(3)) / (run.ci[1] - run.y0) for run in runs])
+    assert np.sum(np.abs(scores) <= 1) >= 27
+    assert scores.std() > 0.15
+
+
+def test_the_probe_measures_the_bias_of_a_useless_fit():
+    """Under v = constant, E[R] is E g, and Cole-Hopf gives what it lacks."""
+    engine = Engine(quadratic.make(10, a=0.2), 0, None)
+    engine.structure = driver_structure(engine, first_sample(engine)[0])
+    probe = Probe(engine, Levels(engine, Surrogate.constant(0.0), 32).fit, groups=10)
+    probe.add(3)
+    assert probe.bias == pytest.approx(quadratic.reference(10, 0.2) - quadratic.reference(10, 0.0), rel=0.2)
+
+
+@pytest.mark.parametrize("budget", [{"max_work": 0.5}, {"max_seconds": 0.2}])
+def test_a_budget_that_ends_gives_not_converged(budget):
+    solution = solve(quadratic.make(5), Newton(rtol=1e-7, **budget))
+    assert solution.status == "not_converged"
+    assert "above the tolerance" in solution.message
+    assert holds(solution, math.log(3))
+    assert solution.details["work"] < 5
+
+
+def test_many_directions_on_a_small_budget():
+    rng = np.random.default_rng(2)
+    waves, phases = rng.normal(size=(40, 30)) * 0.3, rng.uniform(0, 6, 40)
+    problem = Problem(
+        Brownian(30), squared(3.0), lambda x: math.log(2 + np.mean(np.cos(waves @ x + phases)) * 2) / 3, 1
+    )
+    truth = math.log(2 + 2 * np.mean(np.cos(phases) * np.exp(-np.sum(waves**2, axis=1) / 2))) / 3  # Cole-Hopf
+    solution = solve(problem, Newton(max_work=1))
+    assert solution.status == "not_converged"
+    assert holds(solution, truth)
+    assert solution.ci[1] - solution.ci[0] < 0.2 * truth
+
+
+def test_a_stiff_driver_is_resolved():
+    """Coarse grids all agree on cos(0) = 1."""
+    solution = solve(
+        Problem(Brownian(2), lambda t, x, y, z: -200 * (y - math.cos(x[0])), lambda x: math.cos(x[0]), 1)
+    )
+    assert solution.status == "ok"
+    assert holds(solution, 200 / 200.5)
+
+
+def test_a_driver_with_its_kinks_at_the_solution():
+    """z has three positive components and seven that are 0, so the driver is a drift of 0.3 in those three."""
+    problem = Problem(
+        Brownian(10), lambda t, x, y, z: 0.3 * np.abs(z).sum(), lambda x: math.tanh(x[:3].sum()), 1
+    )
+    solution, truth = solve(problem, SMALL), gaussian_mean(lambda s: math.tanh(s * 3**0.5 + 0.9), None)
+    assert holds(solution, truth)
+    assert solution.y0 == pytest.approx(truth, rel=5e-3)
+
+
+def test_a_payoff_with_a_jump():
+    solution = solve(Problem(Brownian(3), squared(1.0), lambda x: x[0] + x[1] > 0, 1), SMALL)
+    assert holds(solution, math.log((1 + math.e) / 2))
+
+
+@pytest.mark.parametrize(("c", "place"), [(4.0, 3.0), (10.0, 4.5)])
+def test_a_distant_optimum_is_not_overlooked(c, place):
+    def terminal(x):
+        return 1 + 2 * math.exp(-4 * (x[0] - place) ** 2)
+
+    truth = math.log(gaussian_mean(lambda s: math.exp(c * terminal([s])), [place])) / c
+    assert holds(solve(Problem(Brownian(1), squared(c), terminal, 1), SMALL), truth)
+
+
+def test_a_rare_large_payoff_is_not_overlooked():
+    solution = solve(Problem(Brownian(2), squared(0.0), lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1), SMALL)
+    assert holds(solution, 1 + 1e4 * norm.sf(4.5))
+
+
+def test_a_payoff_that_no_path_reaches_is_not_called_zero():
+    solution = solve(Problem(Brownian(1), squared(0.0), lambda x: x[0] > 8, 1), Newton(max_work=0.5))
+    assert solution.status == "not_converged"
+    assert holds(solution, norm.sf(8))
+
+
+def test_a_solution_that_blows_up_is_no_success():
+    solution = solve(
+        Problem(Brownian(2), lambda t, x, y, z: y * y, lambda x: 1 + 0.1 * math.sin(x[0]), 2), SMALL
+    )
+    assert solution.status != "ok"
+    assert not np.isfinite(solution.ci).any()
+
+
+def test_paths_that_blow_up_are_diverged():
+    solution = solve(Problem(Diffusion(1, 2.0, lambda t, x: x**3), squared(0.0), lambda x: x[0], 5), SMALL)
+    assert solution.status == "diverged"
+    assert math.isnan(solution.y0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"),
+    [
+        ({"terminal": lambda x: np.log(1 + x[0])}, "terminal"),
+        ({"driver": lambda t, x, y, z: np.log(1 + x[0])}, "driver"),
+        ({"forward": Diffusion(1, vol=lambda t, x: np.sqrt(0.1 + x))}, "vol"),
+    ],
+)
+def test_a_nan_on_the_paths_names_the_function(changes, name):
+    parts = {"forward": Brownian(1), "driver": squared(0.0), "terminal": lambda x: x[0], "horizon": 1}
+    with pytest.raises(InputError, match=rf"test_honesty.py, line \d+: {name}\(.*returned NaN"):
+        solve(Problem(**parts | changes))

@@ -1,0 +1,126 @@
+"""Compiled functions give Python's values, compile once for a sweep, and are never stale."""
+
+import functools
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numba.core import event
+
+from sparse_bsde.solver import Brownian, InputError, Problem
+from sparse_bsde.solver.calls import call
+
+X = np.array([0.3, -1.2, 2.0])
+SCALE = 2.0
+
+
+def compiled(terminal, x=X):
+    problem = Problem(Brownian(x.size), lambda t, x, y, z: 0, terminal, 1)
+    return call(problem.compile().terminal, 0.0, x, 0.0, x, x)
+
+
+def helper(v, power=2):
+    return SCALE * v**power
+
+
+@numba.njit
+def jitted(x):
+    return x[0] * x[1]
+
+
+def closing_over(value):
+    return lambda x: value @ x
+
+
+def indexing(k):
+    items = (1, 2.5)
+    return lambda x: items[k] * x[0]
+
+
+@pytest.mark.parametrize(
+    "terminal",
+    [
+        lambda x: 3,
+        lambda x: x[0] > 0,
+        lambda x: np.float32(x[1]),
+        lambda x: helper(x[0]) + jitted(x),
+        lambda x, strike=0.5: sum([max(v - strike, 0.0) for v in x]),
+        functools.partial(lambda a, x, b: a * x[0] + b, 2, b=0.5),
+        closing_over(np.arange(3)),
+        closing_over(np.array([0.5, 1, 2], dtype=np.float32)),
+        closing_over([1.0, 2, 3]),
+        indexing(1),
+        jitted,
+        np.max,
+    ],
+)
+def test_functions_as_people_write_them(terminal):
+    assert compiled(terminal) == pytest.approx(float(terminal(X)), rel=1e-12)
+
+
+def test_a_sweep_over_closed_values_and_sizes_compiles_nothing():
+    def make(a, dim):
+        matrix = a * np.arange(dim * dim, dtype=float).reshape(dim, dim)
+        return lambda x: a * dim + np.sum(matrix[1] * x)
+
+    compiled(make(1.0, 3))
+    with event.install_recorder("numba:compile") as seen:
+        assert compiled(make(0.5, 4), np.ones(4)) == 2 + 0.5 * (4 + 5 + 6 + 7)
+    assert not seen.buffer
+
+
+def test_a_changed_global_reaches_a_helper(monkeypatch):
+    terminal = lambda x: helper(x[2])  # noqa: E731
+    assert compiled(terminal) == 8
+    monkeypatch.setitem(globals(), "SCALE", 3.0)
+    assert compiled(terminal) == 12
+
+
+def test_code_that_numba_refuses_is_shown():
+    table = {"a": 1.0}
+
+    def terminal(x):
+        first = x[0]
+        return first * table["a"]
+
+    with pytest.raises(InputError) as caught:
+        compiled(terminal)
+    message = str(caught.value)
+    assert f"line {terminal.__code__.co_firstlineno + 2}:" in message
+    assert 'return first * table["a"]' in message
+    assert len(message) < 600
+
+
+def test_an_exception_in_compiled_code_reaches_python():
+    def terminal(x):
+        if x[2] > 1:
+            raise ArithmeticError("too far")
+        return 0.0
+
+    with pytest.raises(ArithmeticError, match="too far"):
+        compiled(terminal)
+
+
+def test_a_second_process_uses_the_cache_and_an_edit_does_not(tmp_path):
+    (tmp_path / "main.py").write_text(
+        "import numpy as np, market\n"
+        "from numba.core import event\n"
+        "from sparse_bsde.solver import Brownian, Problem\n"
+        "from sparse_bsde.solver.calls import call\n"
+        "problem, x = Problem(Brownian(1), lambda t, x, y, z: 0, lambda x: market.pay(x), 1), np.ones(1)\n"
+        "with event.install_recorder('numba:compile') as seen:\n"
+        "    print(call(problem.compile().terminal, 0.0, x, 0.0, x, x), bool(seen.buffer))\n"
+    )
+
+    def run(rate):
+        (tmp_path / "market.py").write_text(f"RATE = {rate}\ndef pay(x):\n    return RATE * x[0]\n")
+        os.utime(tmp_path / "market.py", (1e9, 1e9))  # the same size and time, so only the text differs
+        variables = os.environ | {"SPARSE_BSDE_CACHE": str(tmp_path / "cache")}
+        return subprocess.check_output(
+            [sys.executable, "-B", "main.py"], cwd=tmp_path, env=variables, text=True
+        ).split()
+
+    assert [run(2.0), run(2.0), run(3.0)] == [["2.0", "True"], ["2.0", "False"], ["3.0", "True"]]

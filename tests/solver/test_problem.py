@@ -1,0 +1,106 @@
+"""Bad input is refused at once, with its cause and the user's line."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from sparse_bsde.solver import (
+    Brownian,
+    Diffusion,
+    GeometricBrownian,
+    InputError,
+    Newton,
+    Problem,
+    Uniform,
+    check,
+    solve,
+)
+
+
+def problem(**changes):
+    parts = {"forward": Brownian(3), "driver": lambda t, x, y, z: y * z[0], "terminal": np.sum, "horizon": 1}
+    return Problem(**parts | changes)
+
+
+def in_place(x):
+    x -= 1
+    return x[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"terminal": lambda x: x}, r"test_problem.py, line \d+: terminal\(x\) returned shape \(3,\)"),
+        ({"terminal": lambda x: np.log(x[0] - 5)}, "returned NaN at x="),
+        ({"terminal": lambda x: x[7]}, "raised IndexError"),
+        ({"terminal": lambda x: None}, "returned None"),
+        ({"terminal": lambda x: 1j}, "real numbers"),
+        ({"terminal": in_place}, "in place"),
+        ({"terminal": 3.0}, "must be a function"),
+        ({"driver": lambda y, z: y}, r"driver\(t, x, y, z\) must take these 4"),
+        ({"driver_dy": lambda t, x, y, z: -z[0]}, "driver_dy.* gives a slope"),
+        ({"driver_dz": lambda t, x, y, z: np.full(3, y)}, "driver_dz.* gives a slope"),
+        ({"forward": Diffusion(3, vol=lambda t, x: np.ones((3, 2)))}, r"vol\(t, x\) returned shape \(3, 2\)"),
+        ({"forward": "brownian"}, "must be a Brownian"),
+        ({"horizon": 0}, "horizon=0 must be above 0"),
+        ({"periodic": True}, "period 1"),
+    ],
+)
+def test_a_faulty_problem_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        problem(**changes)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Brownian(0), "dim=0"),
+        (lambda: Brownian(2.5), "whole number"),
+        (lambda: Brownian(10**9), "limit"),
+        (lambda: Brownian(2, x0=[1, 2, 3]), r"x0 has shape \(3,\)"),
+        (lambda: Brownian(2, vol=np.nan), "finite"),
+        (lambda: Brownian(2, vol=-1), "above 0"),
+        (lambda: Brownian(2, drift=lambda t, x: x), "use Diffusion"),
+        (lambda: Brownian(3, correlation=-0.9), "positive definite"),
+        (lambda: Brownian(2, correlation=[[2, 0], [0, 2]]), "ones on its diagonal"),
+        (lambda: Brownian(2, x0=Uniform(1, 0)), "low < high"),
+        (lambda: GeometricBrownian(2, x0=0), "above 0"),
+        (lambda: Newton(rtol=0), "cannot be met"),
+        (lambda: Newton(rtol="tight"), "finite number"),
+        (lambda: solve(problem(), Newton), r"must be Newton\(...\)"),
+        (lambda: solve(problem(), seed=-1), "seed=-1"),
+        (lambda: check(problem(), Newton(), memory_bytes=1e6), "needs .* GB"),
+    ],
+)
+def test_a_faulty_value_is_refused(build, message):
+    with pytest.raises(InputError, match=message):
+        build()
+
+
+def test_right_derivatives_pass_even_at_a_kink():
+    made = problem(
+        driver=lambda t, x, y, z: abs(y) + max(z[0], 0.0),
+        driver_dy=lambda t, x, y, z: np.sign(y),
+        driver_dz=lambda t, x, y, z: np.array([z[0] > 0, 0, 0]),
+    )
+    assert made.dim == 3
+
+
+def test_an_error_points_to_the_line_that_raised():
+    def terminal(x):
+        scale = 2.0
+        return scale * x[5]
+
+    with pytest.raises(InputError, match=f"line {terminal.__code__.co_firstlineno + 2}:"):
+        problem(terminal=terminal)
+
+
+def test_stating_a_problem_imports_no_heavy_library():
+    code = (
+        "import sys; from sparse_bsde.solver import *; "
+        "check(Problem(Brownian(2), lambda t, x, y, z: y, lambda x: x[0], 1), Newton()); "
+        "print(*(m for m in ('numba', 'ray', 'mlflow', 'hydra', 'sparse_bsde.pipeline') if m in sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
