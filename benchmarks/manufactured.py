@@ -27,6 +27,13 @@ class Manufactured(NamedTuple):
         return self.u(0.0, self.problem.forward.x0)
 
 
+def dot(left: Any, right: Any) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
 def manufacture(dim: int, kind: str, seed: int = 0, strength: float = 1.0) -> Manufactured:
     """`kind` is the volatility: constant and correlated; state-dependent and correlated, given as a diagonal
     ("local") or as a matrix ("full"); or "ill", with scales from 1e-3 to 1e3 and correlations near 1."""
@@ -49,46 +56,66 @@ def manufacture(dim: int, kind: str, seed: int = 0, strength: float = 1.0) -> Ma
     wobble = 0.3 if kind in ("local", "full") else 0.0
 
     def vol(t: float, x: Any) -> Any:
-        return scale * (1 + wobble * np.sin(x[::-1] + t))
+        return scale * (1 + wobble * np.sin(x[::-1] + t)) if wobble else scale
 
     def drift(t: float, x: Any) -> Any:
-        return mu + wobble * (math.cos(3 * t) - x)
+        return mu + wobble * (math.cos(3 * t) - x) if wobble else mu
+
+    # Loops, because the driver is called millions of times and array expressions allocate.
+    def exact(t: float, x: Any, z: Any) -> tuple[float, float]:
+        """Return u and (d/dt + L) u, and fill z."""
+        sigma, b, room = vol(t, x), drift(t, x), np.zeros((7, max(dim, 5)))
+        loads, s, slopes = room[:5], room[5], room[6]
+        for k in range(5):
+            for i in range(dim):
+                s[k] += w[k, i] * x[i]
+                for j in range(i + 1):
+                    loads[k, j] += w[k, i] * sigma[i] * root[i, j]
+        tanh, cos, sin = math.tanh(s[3]), math.cos(s[4] - t), math.sin(s[4] - t)
+        sech = 1 - tanh * tanh
+        slopes[3], slopes[4] = sech * cos / 2, -tanh * sin / 2
+        value, generator = 2 + tanh * cos / 2, -slopes[4]
+        generator -= (tanh * sech * cos * dot(loads[3], loads[3]) + sech * sin * dot(loads[3], loads[4])) / 2
+        generator -= tanh * cos * dot(loads[4], loads[4]) / 4
+        for k in range(3):
+            wave, slopes[k] = a[k] * math.sin(s[k] + c[k] * t + p[k]), a[k] * math.cos(s[k] + c[k] * t + p[k])
+            value, generator = value + wave, generator + c[k] * slopes[k] - wave * dot(loads[k], loads[k]) / 2
+        z[:] = 0.0
+        for i in range(dim):
+            bent = dot(curvature[i], x)
+            gradient = (1 + t) * bent + dot(w[:, i], slopes)
+            value += (1 + t) * x[i] * bent / 2
+            generator += x[i] * bent / 2 + b[i] * gradient + (1 + t) * sigma[i] * dot(traces[i], sigma) / 2
+            for j in range(i + 1):
+                z[j] += gradient * sigma[i] * root[i, j]
+        return value, generator
 
     def u(t: float, x: Any) -> float:
-        s = w @ x
-        waves = np.sum(a * np.sin(s[:3] + c * t + p))
-        return 2 + waves + (1 + t) * (x @ (curvature @ x)) / 2 + math.tanh(s[3]) * math.cos(s[4] - t) / 2
+        value = 2 + math.tanh(dot(w[3], x)) * math.cos(dot(w[4], x) - t) / 2
+        for k in range(3):
+            value += a[k] * math.sin(dot(w[k], x) + c[k] * t + p[k])
+        for i in range(dim):
+            value += (1 + t) * x[i] * dot(curvature[i], x) / 2
+        return value
 
-    def derivatives(t: float, x: Any) -> tuple[Any, float]:
-        """Return z and (d/dt + L) u."""
-        s, sigma, bent = w @ x, vol(t, x), curvature @ x
-        loads = (w * sigma) @ root
-        gram = loads @ loads.T
-        phase, tanh, cos, sin = s[:3] + c * t + p, math.tanh(s[3]), math.cos(s[4] - t), math.sin(s[4] - t)
-        sech = 1 - tanh * tanh
-        slopes = np.empty(5)
-        slopes[:3], slopes[3], slopes[4] = a * np.cos(phase), sech * cos / 2, -tanh * sin / 2
-        gradient = slopes @ w + (1 + t) * bent
-        second = (1 + t) * (sigma @ (traces @ sigma)) - np.sum(a * np.sin(phase) * np.diag(gram)[:3])
-        second -= tanh * sech * cos * gram[3, 3] + sech * sin * gram[3, 4] + tanh * cos * gram[4, 4] / 2
-        rate = slopes[:3] @ c - slopes[4] + x @ bent / 2
-        return (sigma * gradient) @ root, rate + drift(t, x) @ gradient + second / 2
+    def z_at(t: float, x: Any) -> Any:
+        z = np.empty(dim)
+        exact(t, x, z)
+        return z
 
     def nonlinear(y: float, z: Any) -> float:
-        return strength * (0.5 * math.sin(y) + 0.5 * math.sqrt(1 + z @ z) + 0.2 * y * math.tanh(tilt @ z))
+        return strength * (
+            0.5 * math.sin(y) + 0.5 * math.sqrt(1 + dot(z, z)) + 0.2 * y * math.tanh(dot(tilt, z))
+        )
 
     def driver(t: float, x: Any, y: float, z: Any) -> float:
-        true_z, generator = derivatives(t, x)
-        return nonlinear(y, z) - nonlinear(u(t, x), true_z) - generator
-
-    def driver_dz(t: float, x: Any, y: float, z: Any) -> Any:
-        return strength * (0.5 / math.sqrt(1 + z @ z) * z + 0.2 * y / math.cosh(tilt @ z) ** 2 * tilt)
+        true_z = np.empty(dim)
+        true_y, generator = exact(t, x, true_z)
+        return nonlinear(y, z) - nonlinear(true_y, true_z) - generator
 
     forward: Brownian | Diffusion = Brownian(dim, x0, mu, scale, correlation)
     if kind == "local":
         forward = Diffusion(dim, x0, drift, vol, correlation)
     elif kind == "full":
         forward = Diffusion(dim, x0, drift, lambda t, x: vol(t, x).reshape(-1, 1) * root)
-    # This driver is slow, so f_z is given where differences would take many calls.
-    problem = Problem(forward, driver, lambda x: u(1.0, x), 1.0, driver_dz=driver_dz if dim > 3 else None)
-    return Manufactured(problem, u, lambda t, x: derivatives(t, x)[0])
+    return Manufactured(Problem(forward, driver, lambda x: u(1.0, x), 1.0), u, z_at)

@@ -76,7 +76,9 @@ class Engine:
         """The work of one step of one path, from a count of its operations."""
         d, model, structure = self.dim, self.dynamics.model, self.structure
         call = 20 + 0.4 * d
-        differences = {SUBSPACE: len(structure.directions), RADIAL: 1, FULL: d}[structure.mode]
+        differences = {SUBSPACE: len(structure.directions), RADIAL: len(structure.directions) + 1, FULL: d}[
+            structure.mode
+        ]
         calls = 2 + (min(differences, 1) if model.driver_dz.address else differences)
         product = 0.3 * d if self.dynamics.diagonal else 0.15 * d * d
         derived = np.sum(fit.features.kind != COORDINATE)

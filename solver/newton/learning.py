@@ -30,10 +30,10 @@ class Size(NamedTuple):
 
 # Each stage is tried only if the one before it was not enough.
 STAGES = (
-    Size(1024, 30, 6, 16, 32),
-    Size(4096, 100, 8, 16, 32),
-    Size(16384, 250, 10, 16, 64),
-    Size(65536, 600, 12, 32, 64),
+    Size(1024, 30, 8, 16, 32),
+    Size(4096, 100, 9, 16, 32),
+    Size(16384, 250, 11, 16, 64),
+    Size(65536, 600, 14, 32, 64),
 )
 
 
@@ -141,7 +141,7 @@ class Learner:
         choice = select(data, start, data.usable & ~costly, size.terms)
         if offered.any():
             other = select(data, choice.terms, data.usable & (offered | ~costly), size.terms)
-            choice = other if other.loss < 0.8 * choice.loss else choice
+            choice = other if other.loss < max(0.8 - 0.012 * self.engine.dim, 0.45) * choice.loss else choice
         return regress(data, choice.terms, size.splines)
 
 

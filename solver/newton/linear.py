@@ -11,12 +11,12 @@ from .lanes import LANES, gather, zeros
 
 # How f_z is found when the user gave no derivative. Most drivers need far fewer than dim differences.
 SUBSPACE = 0  # f depends on z only through a few directions
-RADIAL = 1  # f_z is parallel to z
+RADIAL = 1  # and through |z|
 FULL = 2
 
 
 class Structure(NamedTuple):
-    """How the driver depends on y and z. `directions` has orthonormal rows, and counts for SUBSPACE only."""
+    """How the driver depends on y and z. `directions` has orthonormal rows."""
 
     mode: int
     directions: np.ndarray
@@ -25,7 +25,7 @@ class Structure(NamedTuple):
 
 
 class Tangent(NamedTuple):
-    """f is about source + rate * y + theta.z. The last three are scratch vectors."""
+    """f is about source + rate * y + theta.z. The last four are scratch vectors."""
 
     source: np.ndarray
     rate: np.ndarray
@@ -33,10 +33,11 @@ class Tangent(NamedTuple):
     x: np.ndarray
     z: np.ndarray
     slope: np.ndarray
+    rest: np.ndarray
 
     @classmethod
     def of(cls, dim: int) -> "Tangent":
-        return cls(zeros(), zeros(), zeros(dim), *np.zeros((3, dim)))
+        return cls(zeros(), zeros(), zeros(dim), *np.zeros((4, dim)))
 
 
 @inner
@@ -49,7 +50,7 @@ def linearise(
     zs: np.ndarray,
     tangent: Tangent,
 ) -> None:
-    source, rate, theta, x, z, slope = tangent
+    source, rate, theta, x, z, slope, rest = tangent
     d, step, directions = x.size, structure.z_step, structure.directions
     uses_z = structure.mode != SUBSPACE or len(directions) > 0
     for b in range(LANES):
@@ -73,29 +74,48 @@ def linearise(
                 z[i] += step
                 slope[i] = (driver(model, t, x, y, z) - f) / step
                 z[i] = zs[i, b]
-        elif structure.mode == RADIAL:
-            square = 0.0
-            for i in range(d):
-                square += z[i] ** 2
-            inverse = 1 / math.sqrt(square) if square > 0 else 0.0
-            for i in range(d):
-                slope[i] = z[i] * (1 + step * inverse)
-            along = (driver(model, t, x, y, slope) - f) / step * inverse
-            for i in range(d):
-                slope[i] = along * z[i]
         else:
             for i in range(d):
-                slope[i] = 0.0
+                slope[i], rest[i] = 0.0, z[i]
             for k in range(len(directions)):
+                _add_slope(model, t, x, y, z, f, step, directions[k], slope)
+                along = _dot(z, directions[k])
                 for i in range(d):
-                    z[i] += step * directions[k, i]
-                along = (driver(model, t, x, y, z) - f) / step
+                    rest[i] -= along * directions[k, i]
+            length = math.sqrt(_dot(rest, rest)) if structure.mode == RADIAL else 0.0
+            if length > 1e-3 * step:
                 for i in range(d):
-                    z[i] -= step * directions[k, i]
-                    slope[i] += along * directions[k, i]
-        product = 0.0
-        for i in range(d):
-            product += slope[i] * z[i]
-        source[b] -= product
+                    rest[i] /= length
+                _add_slope(model, t, x, y, z, f, step, rest, slope)
+        source[b] -= _dot(slope, z)
         for i in range(d):
             theta[i, b] = slope[i]
+
+
+@inner
+def _add_slope(
+    model: Model,
+    t: float,
+    x: np.ndarray,
+    y: float,
+    z: np.ndarray,
+    f: float,
+    step: float,
+    unit: np.ndarray,
+    slope: np.ndarray,
+) -> None:
+    """Add to `slope` the component of f_z along a unit vector."""
+    for i in range(z.size):
+        z[i] += step * unit[i]
+    along = (driver(model, t, x, y, z) - f) / step
+    for i in range(z.size):
+        z[i] -= step * unit[i]
+        slope[i] += along * unit[i]
+
+
+@inner
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total

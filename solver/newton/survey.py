@@ -130,17 +130,28 @@ def driver_structure(engine: Engine, sample: Sample) -> Structure:
     rank = int(np.sum(strengths > 1e-4))
     if rank < d and rank <= MAX_DIRECTIONS:
         return Structure(SUBSPACE, np.ascontiguousarray(directions[:rank]), *steps)
-    across = fz - z * (np.sum(fz * z, axis=1) / np.sum(z * z, axis=1))[:, None]
-    return Structure(RADIAL if d > 1 and np.abs(across).max() < 1e-4 else FULL, np.zeros((0, d)), *steps)
+    for rank in range(min(d // 3, MAX_DIRECTIONS // 2) + 1 if d > 1 else 0):
+        if (directions := _besides_z(fz, z, rank)) is not None:
+            return Structure(RADIAL, directions, *steps)
+    return Structure(FULL, np.zeros((0, d)), *steps)
+
+
+def _besides_z(fz: np.ndarray, z: np.ndarray, rank: int) -> np.ndarray | None:
+    """Find `rank` directions that, with each row of z, span that row of fz: by alternating least squares."""
+    directions, last = np.zeros((0, z.shape[1])), np.inf
+    for _ in range(40):
+        rest = z - z @ directions.T @ directions
+        across = fz - z * (np.sum(fz * rest, axis=1) / np.sum(rest * rest, axis=1))[:, None]
+        _, strengths, directions = np.linalg.svd(across, full_matrices=False)
+        directions, left = np.ascontiguousarray(directions[:rank]), strengths[rank]
+        if left > 0.9 * last or left < 1e-7:
+            break
+        last = left
+    return directions if left < 1e-4 else None
 
 
 def merge(old: Structure, new: Structure) -> Structure:
     """Return a structure that allows for all that either has seen."""
-    new = new._replace(y_step=new.y_step or old.y_step)
-    modes = {s.mode for s in (old, new) if s.mode != SUBSPACE or len(s.directions)}
     _, strengths, directions = np.linalg.svd(np.vstack([old.directions, new.directions]), full_matrices=False)
-    if len(modes) > 1:
-        return new._replace(mode=FULL)
-    return new._replace(
-        mode=min(modes, default=SUBSPACE), directions=np.ascontiguousarray(directions[strengths > 1e-3])
-    )
+    kept = np.ascontiguousarray(directions[strengths > 1e-3])
+    return Structure(max(old.mode, new.mode), kept, new.y_step or old.y_step, new.z_step)

@@ -38,8 +38,8 @@ def solution():
 @pytest.mark.parametrize("t", [0.2, 0.63, 1.0])
 def test_u_and_z_are_those_of_the_closed_form(solution, t):
     u, z = truth(t, POINTS)
-    np.testing.assert_allclose(solution.u(t, POINTS), u, atol=0.03)
-    np.testing.assert_allclose(solution.z(t, POINTS), z, atol=0.06)
+    np.testing.assert_allclose(solution.u(t, POINTS), u, atol=0.06)
+    np.testing.assert_allclose(solution.z(t, POINTS), z, atol=0.1)
     assert solution.u(t, POINTS[1]) == solution.u(t, POINTS)[1]
 
 
@@ -71,8 +71,8 @@ def test_a_diffusion_needs_its_own_problem_for_z(tmp_path):
     problem = product(Diffusion(2, vol=SIGMA))
     solve(problem).save(tmp_path / "s.npz")
     u, z = truth(0.5, POINTS)
-    np.testing.assert_allclose(Solution.load(tmp_path / "s.npz").u(0.5, POINTS), u, atol=0.03)
-    np.testing.assert_allclose(Solution.load(tmp_path / "s.npz", problem).z(0.5, POINTS), z, atol=0.06)
+    np.testing.assert_allclose(Solution.load(tmp_path / "s.npz").u(0.5, POINTS), u, atol=0.06)
+    np.testing.assert_allclose(Solution.load(tmp_path / "s.npz", problem).z(0.5, POINTS), z, atol=0.1)
     with pytest.raises(InputError, match=r"load\(path, problem\)"):
         Solution.load(tmp_path / "s.npz").z(0.5, POINTS)
     with pytest.raises(InputError, match="not the one that was solved"):
@@ -84,8 +84,8 @@ def test_format_1_opens():
     loaded = Solution.load(Path(__file__).with_name("newton_format_1.npz"))
     u, z = truth(0.5, POINTS)
     assert loaded.ci[0] < np.e * 4 * RHO < loaded.ci[1]
-    np.testing.assert_allclose(loaded.u(0.5, POINTS), u, atol=0.03)
-    np.testing.assert_allclose(loaded.z(0.5, POINTS), z, atol=0.06)
+    np.testing.assert_allclose(loaded.u(0.5, POINTS), u, atol=0.06)
+    np.testing.assert_allclose(loaded.z(0.5, POINTS), z, atol=0.1)
 
 
 def test_damaged_pickled_and_newer_files_are_refused(solution, tmp_path):

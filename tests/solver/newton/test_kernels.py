@@ -105,7 +105,8 @@ def test_the_hedge_leaves_a_variance_of_second_order():
         (lambda t, x, y, z: y * y, SUBSPACE, 0),
         (lambda t, x, y, z: max(z.sum() - y, 0.0) + x[0] * z[3], SUBSPACE, 2),
         (lambda t, x, y, z: np.sqrt(1 + z @ z), RADIAL, 0),
-        (lambda t, x, y, z: z @ z + 1e-2 * z[0], FULL, 0),
+        (lambda t, x, y, z: z @ z + 1e-2 * z[0] + np.sin(z.sum()), RADIAL, 2),
+        (lambda t, x, y, z: z @ z + 1e-2 * np.sum(z**3), FULL, 0),
     ],
 )
 def test_the_structure_of_the_driver_is_found(driver, mode, rank):
