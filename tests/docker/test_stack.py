@@ -50,6 +50,17 @@ def test_the_workers_results_reach_the_volume_and_postgresql(stack):
     )
 
 
+@pytest.mark.parametrize(
+    ("host", "status"), [("127.0.0.1:5000", 200), ("localhost:8080", 200), ("other:5000", 403)]
+)
+def test_mlflow_answers_to_the_names_that_a_browser_uses(stack, host, status):
+    ask = (
+        "import http.client; c = http.client.HTTPConnection('mlflow', 5000); "
+        f"c.request('GET', '/', headers={{'Host': '{host}'}}); print(c.getresponse().status)"
+    )
+    assert int(output(stack.execute("runner", "python", "-c", ask))) == status
+
+
 def test_the_database_needs_its_password(stack):
     assert "password authentication failed" in psql(stack, "select 1", "PGPASSWORD=wrong").stderr
 
