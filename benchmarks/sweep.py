@@ -101,11 +101,11 @@ def scale(sizes: list[int], folder: Path) -> None:
         "CPU a run (ms) | Bare (ms) | Ratio | Driver (MB) | Uploader (MB) |"
     )
     print("|---" * 10 + "|")
-    sweeps = {}
+    tasks, sweeps = bare_tasks(), {}
     for size in sorted(sizes):
         grid = (f"problem.a=range(0.001,{(size // SEEDS + 1) / 1000},0.001)", f"seed=range({SEEDS})")
         sweeps[size] = measure(*TINY, *grid, f"output_dir={folder}/{size}")
-        tasks, logging = bare_tasks(), bare_logging(folder / f"{size}/adhoc", folder / f"bare-{size}")
+        logging = bare_logging(folder / f"{size}/adhoc", folder / f"bare-{size}")
         bare = Usage(tasks.wall_s + logging.wall_s, tasks.cpu_s + logging.cpu_s)
         print_row(f"{size:,}", size, sweeps[size], bare)
     few, many = min(sizes), max(sizes)

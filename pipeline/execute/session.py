@@ -27,6 +27,7 @@ JOIN_TIMEOUT_S = 40.0
 _OBJECT_STORE_BYTES = 500_000_000
 _LONGEST_TEMP_DIR = 24  # Ray's sockets lie deep below it, and a socket's path is limited to about 104 bytes
 _PR_SET_PDEATHSIG = 1
+_TOKEN = secrets.token_hex(32)  # one for the process, because Ray reads it once
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
 
 
@@ -39,9 +40,7 @@ def ray_session(executor: Executor) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _embedded(workers: int | None) -> Iterator[None]:
-    os.environ.update(
-        ray_variables(loopback=True), RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32)
-    )
+    os.environ.update(ray_variables(loopback=True), RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=_TOKEN)
     import ray
 
     others = set(stopping.descendants())
