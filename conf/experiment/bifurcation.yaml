@@ -17,6 +17,11 @@ method.rates:
   y:  {alpha: 1, beta1: 0, beta0: 2, m0: 300}
   z0: {alpha: 1, beta1: 0, beta0: 1, m0: 300}
   z:  {alpha: 1, beta1: 0.6, beta0: 0.1, m0: 300}
+report:
+  notes:
+    - >-
+      Picard freezes the driver along a Y that runs forward, so an error in y comes back multiplied by about
+      1 - exp(-T df/dy). That factor passes -1 near a = -0.8.
 sweep:
   problem.a: range(0,-2.1,-0.1)
   seed: range(10)

@@ -4,6 +4,11 @@ description: An oscillating solution in 1 to 10 dimensions, beside the published
 problem: challenging
 method.samples: 10000  # The paper gives this for d = 8 and 10 only.
 basis.level: 3
+report:
+  notes:
+    - >-
+      The paper's time steps bias y0 by about +0.07 at d = 8 and -0.07 at d = 10. In the direct algorithm,
+      what is left of the starting value happens to cancel most of that.
 sweep:
   seed: range(10)
 

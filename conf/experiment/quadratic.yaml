@@ -5,6 +5,12 @@ problem: quadratic
 method.steps: 10
 method.decay: 1.0
 basis.level: 3
+report:
+  notes:
+    - >-
+      At d = 5 the paper reports an error under 0.01 for the direct algorithm. Its parameters give 0.08:
+      they learn little of z, and what the driver adds to y0 is mostly the square of the fit's noise.
+    - At d = 100, dropping the driver altogether gives an error of 0.0098, so an error of 0.01 proves little.
 sweep:
   seed: range(10)
 

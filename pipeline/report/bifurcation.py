@@ -66,6 +66,7 @@ def _draw_picard(ax: Axes, rows: Sequence[Row], key: str) -> None:
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     unsettled = [2 * row.summary.counts.get("ok", 0) < len(row.runs) for row in rows]
     shade = {"color": marks("picard")["color"], "alpha": 0.07, "linewidth": 0}
+    shade["label"] = "Picard not converged" if any(unsettled) else None
     ax.fill_between(
         np.repeat(edges, 2)[1:-1], 0, 1, np.repeat(unsettled, 2), transform=ax.get_xaxis_transform(), **shade
     )

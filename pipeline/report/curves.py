@@ -41,7 +41,7 @@ def iterates(rows: Sequence[Row]) -> Iterator[Plot]:
         figure, note = _each(chosen, _draw_iterates, "Iteration" if picard else "Round", Y0)
         caption = "The estimate after each one, with a line for each seed."
         yield Plot("iterates", "Picard's iterations" if picard else "Newton's rounds", caption + note, figure)
-    if boxes := [row for row in rows if any(run.mse_iterates.size for run in row.runs)]:
+    if boxes := [row for row in rows if any(run.mse_iterates.size > 1 for run in row.runs)]:
         figure, note = _each(boxes, _draw_mse, "Iteration", "Mean squared error")
         caption = "The mean squared error of u(0, ·) on the starting box, with a line for each seed."
         yield Plot("mse", "Error after each iteration", caption + note, figure)

@@ -57,8 +57,10 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
     if known:
         ax.axvline(0, **TRUTH)
     stretched = relative and bool(max(reach) > max(20 * float(np.median(reach)), 1))
+    linear = 10.0 ** round(math.log10(max(np.median(reach), 0.01))) if stretched else 0
     if stretched:
-        ax.set_xscale("symlog", linthresh=0.1)
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.autoscale(axis="x")
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set_yticks(range(len(shown)), titles([group[0] for group in shown], but=["method", "basis"]))
     ax.set_ylim(len(shown) - 0.5, -0.5)
@@ -66,7 +68,7 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
     legend(figure)
     caption = "Bars are 95% intervals."
     caption += " Hollow marks are published figures." * any(published_y0(row.first) for row in rows)
-    caption += " The scale is logarithmic beyond 0.1%." * stretched
+    caption += f" The scale is logarithmic beyond {linear:g}%." * stretched
     title = "Distance from the true value" if known else "Estimates"
     yield Plot("errors" if known else "values", title, caption + selection(len(shown), len(groups)), figure)
 

@@ -122,7 +122,7 @@ def _truth(group: Sequence[Row]) -> Cell:
 
 def _published(row: Row) -> dict[str, Cell]:
     cells = {
-        source: Cell(_format(y0, ".4f") or "no convergence", _format((high - low) / 2, ".3f"))
+        source: Cell(_format(y0, ".4f") or "NC", _format((high - low) / 2, ".3f"))
         for source, (y0, low, high) in published_y0(row.first).items()
     }
     if mse := published_mse(row.first):
@@ -146,7 +146,7 @@ def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
             "parameters. They were not computed here."
         )
     if "dbdp1" in sources:
-        notes.append("The DBDP figures were obtained with another driver that has the same solution.")
+        notes.append("The DBDP figures were obtained with another driver. NC: did not converge.")
     marked = {row.first.problem: note for row in rows if (note := _reference_note(row))}
     for note, problems in grouped(marked, marked.__getitem__).items():
         notes.append(f"* The true value for {' and '.join(problems)} is {note}.")
