@@ -64,14 +64,14 @@ def train(case: dict[str, Any], seed: int) -> list[tuple[float, float]]:
     x0 = torch.full((case["dim"],), case.get("x0", 0.0))
     solver, curve = StepwiseSolver(Equation(case), config, device="cpu", X0=x0), []
     for _ in range(CHECKPOINTS):
-        with contextlib.redirect_stdout(io.StringIO()):
-            solver.train(ITERATIONS // CHECKPOINTS)
+        solver.train(ITERATIONS // CHECKPOINTS)
         curve.append((time.process_time() - start, solver.predict().item()))
     return curve
 
 
 if __name__ == "__main__":
-    points = train(json.loads(sys.argv[1]), int(sys.argv[2]))
+    with contextlib.redirect_stdout(io.StringIO()):
+        points = train(json.loads(sys.argv[1]), int(sys.argv[2]))
     print(
         json.dumps(
             {"curve": points, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6}

@@ -22,6 +22,8 @@ SAMPLING_SHARE = 0.65
 
 
 class Controller:
+    """Holds the current fit, the three measurements made under it, and the interval that they give."""
+
     def __init__(self, method: Newton, engine: Engine, report: Callable[[str], None]) -> None:
         self.method, self.engine, self.report = method, engine, report
         self.rounds: list[tuple[int, float, np.ndarray, float]] = []

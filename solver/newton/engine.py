@@ -36,7 +36,7 @@ class Engine:
     def __init__(self, problem: Problem, seed: int, pool: ThreadPoolExecutor | None) -> None:
         self.problem, self.dim = problem, problem.dim
         self.dynamics, self.functions = compiled(problem)
-        self.structure = Structure(SUBSPACE, np.zeros((0, self.dim)), 0.0, 1.0)
+        self.structure = Structure(SUBSPACE, np.zeros((0, self.dim)), 0.0, 1.0, 0.0)
         self.work = 0.0  # in seconds of a nominal core
         self._seeds = np.random.SeedSequence(seed)
         self._pool = pool

@@ -22,6 +22,7 @@ class Structure(NamedTuple):
     directions: np.ndarray
     y_step: float  # 0 if f does not depend on y
     z_step: float
+    y_typical: float
 
 
 class Tangent(NamedTuple):
@@ -58,6 +59,9 @@ def linearise(
         gather(zs, b, z)
         y = ys[b]
         f = driver(model, t, x, y, z)
+        if not math.isfinite(f):  # the fit has left the driver's domain, as of log y; any other point will do
+            y = structure.y_typical
+            f = driver(model, t, x, y, z)
         if structure.y_step == 0:
             rate[b] = 0.0
         elif model.driver_dy.address:

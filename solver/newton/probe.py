@@ -83,7 +83,12 @@ class Probe:
                 trunk.work.z + first * dz[0] + second * dz[1],
             )
             f = call_rows(engine.dynamics.model.driver, times[date], trunk.work.local.x.T, y, z.T)
-            return f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
+            values = (
+                f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
+            )
+            # Noise may push a few estimates out of the driver's domain. More than a few leave the bias unknown.
+            outside = np.isnan(f)
+            return np.where(outside, 0.0, values) if outside.mean() < 0.1 else values
 
         both, discount = rho(0.5, 0.5), trunk.noted[0, DISCOUNT]
         weight = discount * self.steps * (times[date + 1] - times[max(date - 1, 0)]) / 2

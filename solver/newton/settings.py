@@ -35,7 +35,7 @@ class Newton:
 
     def estimate(self, problem: Problem) -> Cost:
         seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
-        return Cost(1.2e9 + 3e5 * problem.dim, seconds)
+        return Cost(1.2e9 + 3e5 * problem.dim + 24 * problem.dim**2, seconds)
 
     def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
         from .run import run

@@ -118,7 +118,7 @@ def driver_structure(engine: Engine, sample: Sample) -> Structure:
     _slope_rows(model, cloud.t, engine.dynamics.to_space(cloud.q), y, z, out)
     engine.work += len(y) * 2 * d * (20 + 0.7 * d) * 1e-9
     finite = np.isfinite(out).all(axis=1)
-    steps = (1e-5 * y_size * bool(np.any(out[:, 0] != 0)), 1e-5 * z_size)
+    steps = (1e-5 * y_size * bool(np.any(out[:, 0] != 0)), 1e-5 * z_size, float(np.median(cloud.y)))
     if finite.mean() < 0.25:
         return Structure(FULL, np.zeros((0, d)), *steps)
     fz, z = out[finite, 1:], z[finite]
@@ -154,4 +154,4 @@ def merge(old: Structure, new: Structure) -> Structure:
     """Return a structure that allows for all that either has seen."""
     _, strengths, directions = np.linalg.svd(np.vstack([old.directions, new.directions]), full_matrices=False)
     kept = np.ascontiguousarray(directions[strengths > 1e-3])
-    return Structure(max(old.mode, new.mode), kept, new.y_step or old.y_step, new.z_step)
+    return Structure(max(old.mode, new.mode), kept, new.y_step or old.y_step, new.z_step, new.y_typical)

@@ -103,3 +103,10 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     for code in re.findall(r"```python\n(.*?)```", (Path(__file__).parents[3] / page).read_text(), re.S):
         exec(code, scope)
     assert_solved(scope["solution"], math.log(25.5), 1e-3 * math.log(25.5))
+
+
+def test_a_driver_defined_for_positive_y_only():
+    """With f = -y log y and g = exp(x), log u = a x + b, where a = exp(t - 1) and b(0) = (1 - 1 / e) / (2 e)."""
+    problem = Problem(Brownian(1), lambda t, x, y, z: -y * np.log(y), lambda x: np.exp(x[0]), 1)
+    truth = math.exp((1 - 1 / math.e) / (2 * math.e))
+    assert_solved(solve(problem), truth, 1e-3 * truth)
