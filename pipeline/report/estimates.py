@@ -43,7 +43,8 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
     lines = [_entries(group, name) for group in shown]
     slots = max(map(len, lines))
     xlabel = "Error, in % of the true value" if relative else "Error" if known else Y0
-    figure, (ax,) = panels(1, xlabel, height=1.2 + len(shown) * min(0.13 + 0.06 * slots, 0.6))
+    inches = 1.2 + len(shown) * min(0.13 + 0.06 * slots, 0.6)
+    figure, (ax,) = panels(1, xlabel, height=min(inches, 9.0))  # It must fit a page.
     reach = []
     for k, (group, entries) in enumerate(zip(shown, lines, strict=True)):
         truth = group[0].summary.reference if known else 0.0
