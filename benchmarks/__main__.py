@@ -9,6 +9,7 @@ BENCHMARKS = {
     "scaling": "how cost grows with the dimension, steps, paths and threads; start-up times",
     "coverage": "how often Newton's 95% interval holds the truth",
     "unseen": "Newton on manufactured equations with no structure",
+    "quadratic_bias": "why the direct algorithm misses on the quadratic model at d = 5",
     "sweep": "the pipeline's cost for each run, and two workers against one",
 }
 
@@ -18,7 +19,7 @@ def main(argv: list[str]) -> int:
         importlib.import_module(f".{argv[0]}", __package__).main(argv[1:])
         return 0
     print("Usage: scripts/benchmark NAME [--help]\n")
-    print("\n".join(f"  {name:<9} {text}" for name, text in BENCHMARKS.items()))
+    print("\n".join(f"  {name:<15} {text}" for name, text in BENCHMARKS.items()))
     return 0 if argv in ([], ["-h"], ["--help"]) else 2
 
 

@@ -44,9 +44,7 @@ def main(argv: list[str]) -> None:
     print("|---" * 5 + "|")
     for name in (name for name in CASES if args.only in name):
         problem, truth = CASES[name]()
-        runs = [
-            solve(problem, Newton(), seed, threads=args.threads, progress=False) for seed in range(args.seeds)
-        ]
+        runs = [solve(problem, Newton(), seed, threads=args.threads, progress=False) for seed in range(args.seeds)]
         y0, width = np.array([(run.y0, run.ci[1] - run.y0) for run in runs]).T
         error = np.abs(y0 - truth)
         print(

@@ -39,10 +39,7 @@ class Equation(BaseEquation):
         case = self.case
         if self.financial:
             held = (x * z).sum(1, keepdim=True)
-            return (
-                torch.where(held > y, case["borrow_rate"], case["lend_rate"]) * (held - y)
-                - case["drift"] * held
-            )
+            return torch.where(held > y, case["borrow_rate"], case["lend_rate"]) * (held - y) - case["drift"] * held
         if case["name"] == "allen_cahn":
             return y - y**3
         return (case["a"] / 2 if case["name"] == "quadratic" else -case["lam"]) * (z * z).sum(1, keepdim=True)
@@ -72,8 +69,4 @@ def train(case: dict[str, Any], seed: int) -> list[tuple[float, float]]:
 if __name__ == "__main__":
     with contextlib.redirect_stdout(io.StringIO()):
         points = train(json.loads(sys.argv[1]), int(sys.argv[2]))
-    print(
-        json.dumps(
-            {"curve": points, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6}
-        )
-    )
+    print(json.dumps({"curve": points, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6}))

@@ -104,9 +104,7 @@ def manufacture(dim: int, kind: str, seed: int = 0, strength: float = 1.0) -> Ma
         return z
 
     def nonlinear(y: float, z: Any) -> float:
-        return strength * (
-            0.5 * math.sin(y) + 0.5 * math.sqrt(1 + dot(z, z)) + 0.2 * y * math.tanh(dot(tilt, z))
-        )
+        return strength * (0.5 * math.sin(y) + 0.5 * math.sqrt(1 + dot(z, z)) + 0.2 * y * math.tanh(dot(tilt, z)))
 
     def driver(t: float, x: Any, y: float, z: Any) -> float:
         true_z = np.empty(dim)

@@ -36,10 +36,7 @@ Curves = dict[str, np.ndarray]  # by method: rows of median (seconds, relative e
 def install(folder: Path) -> Path:
     """Make the peer's environment. It declares Python 3.12, but runs on 3.11."""
     python = folder / "bin" / "python"
-    if (
-        not python.exists()
-        or subprocess.run([python, "-c", "import deep_fbsde_nn"], capture_output=True).returncode
-    ):
+    if not python.exists() or subprocess.run([python, "-c", "import deep_fbsde_nn"], capture_output=True).returncode:
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
         pip: list[str | Path] = [python, "-m", "pip", "install", "--quiet"]
         subprocess.run([*pip, "torch==2.13.0", "numpy", "scipy", "tqdm"], check=True)
@@ -112,9 +109,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--plot", type=Path, default=Path("results/time_to_accuracy.png"))
     args = parser.parse_args(argv)
     python, results = install(args.environment), {}
-    print(
-        "| Case | Peer's error | Peer, s | Target | Newton's error | Newton, s | Speed-up | Peak MB, peer / Newton |"
-    )
+    print("| Case | Peer's error | Peer, s | Target | Newton's error | Newton, s | Speed-up | Peak MB, peer / Newton |")
     print("|---" * 8 + "|")
     for case in (case for case in CASES if args.only in case):
         results[case], target = compare(CASES[case], python, args.seeds)

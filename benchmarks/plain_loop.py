@@ -164,9 +164,7 @@ def _loop(
 
         scale, later = 2 * (target - (y0 if picard else y)), _decay(rates[2], done + m + 1)
         for n in range(steps - 1, -1, -1):
-            rate = (
-                (rates[2, 1] * n + rates[2, 2]) * later if n else rates[1, 2] * _decay(rates[1], done + m + 1)
-            )
+            rate = (rates[2, 1] * n + rates[2, 2]) * later if n else rates[1, 2] * _decay(rates[1], done + m + 1)
             z, w, dw, rows = work.z[n], work.w[n], paths.dw[m, n], fit[1][n]
             if picard:
                 for i in range(dim):

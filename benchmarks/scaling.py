@@ -42,16 +42,12 @@ def _solve(problem: Problem, method: Newton, threads: int = 1) -> float:
 
 def dimension(repeats: int) -> None:
     dims = (10, 100, 1000)
-    print(
-        "| Quadratic model, Newton | Seconds | Seconds / d | Peak MB | Relative error |\n" + "|---" * 5 + "|"
-    )
+    print("| Quadratic model, Newton | Seconds | Seconds / d | Peak MB | Relative error |\n" + "|---" * 5 + "|")
     sides: list[Callable[[], float]] = [partial(_solve, quadratic.make(dim), Newton()) for dim in dims]
     sides[0]()
     for dim, found in zip(dims, _medians(sides, repeats), strict=True):
         error = abs(found.value / quadratic.reference(dim) - 1)
-        print(
-            f"| d = {dim:,} | {found.seconds:.3g} | {found.seconds / dim:.2g} | {found.peak_mb:.0f} | {error:.0e} |"
-        )
+        print(f"| d = {dim:,} | {found.seconds:.3g} | {found.seconds / dim:.2g} | {found.peak_mb:.0f} | {error:.0e} |")
 
 
 def sampling(repeats: int) -> None:
@@ -65,9 +61,7 @@ def sampling(repeats: int) -> None:
 
     sizes = [(32, 2048), (128, 2048), (512, 2048), (32, 8192), (32, 32768)]
     print("| Steps | Paths | Seconds | ns a step and coordinate | Peak MB |\n" + "|---" * 5 + "|")
-    for (steps, paths), found in zip(
-        sizes, _medians([partial(walk, *size) for size in sizes], repeats), strict=True
-    ):
+    for (steps, paths), found in zip(sizes, _medians([partial(walk, *size) for size in sizes], repeats), strict=True):
         each = found.seconds / (1.75 * steps * paths * engine.dim) * 1e9
         print(f"| {steps} | {paths:,} | {found.seconds:.3g} | {each:.1f} | {found.peak_mb:.0f} |")
 
@@ -85,10 +79,7 @@ def threads(repeats: int) -> None:
         ("financial d = 25", financial.make(25), 1e-3),
         ("quadratic d = 100, rtol = 3e-6", quadratic.make(100), 3e-6),
     ):
-        rounds = [
-            [_clock(partial(_solve, problem, Newton(rtol), count)) for count in (1, 2)]
-            for _ in range(repeats)
-        ]
+        rounds = [[_clock(partial(_solve, problem, Newton(rtol), count)) for count in (1, 2)] for _ in range(repeats)]
         one, two = map(statistics.median, zip(*rounds, strict=True))
         print(f"| {name} | {one:.3g} | {two:.3g} | {one / two:.2f} |")
 

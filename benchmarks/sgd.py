@@ -133,9 +133,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", default="", help="only the cases whose name has this text")
     args = parser.parse_args(argv)
-    paper, larger = (
-        [c for c in cases if args.only in c.name] for cases in (sgd_cases.paper(), sgd_cases.beyond())
-    )
+    paper, larger = ([c for c in cases if args.only in c.name] for cases in (sgd_cases.paper(), sgd_cases.beyond()))
     parts: dict[str, Callable[[], None]] = {
         "speed": partial(speed, paper, args.repeats),
         "kernels": sgd_kernels.report,

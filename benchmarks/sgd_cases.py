@@ -28,8 +28,7 @@ def paper() -> list[Case]:
         for y, z0, beta1, beta0 in [(0.8, 1, 0.02, 0.05), (0.3, 0.4, 0.01, 0.02), (0.2, 0.2, 0.005, 0.01)]
     ]
     p3 = [_rates((0.6, 0, 3, 15000), (0.6, 0, 20, 10000), (0.6, 0, 20, 10000))] + [
-        _rates((0.6, 0, y, 8000), (0.6, 0, z, 8000), (0.6, 0, z, 8000))
-        for y, z in [(2, 10), (1, 5), (0.5, 3)]
+        _rates((0.6, 0, y, 8000), (0.6, 0, z, 8000), (0.6, 0, z, 8000)) for y, z in [(2, 10), (1, 5), (0.5, 3)]
     ]
     c1 = _rates((1, 0, 0.5, 100), (1, 0, 3, 100), (1, 0.1, 0.1, 100))
     c2 = _rates((1, 0, 0.5, 100), (1, 0, 5, 100), (1, 0.2, 0.5, 100))
@@ -42,9 +41,7 @@ def paper() -> list[Case]:
             Direct(Hat(3, 3.2), 10, 2000, q100, start_y=5.5),
             15,
         ),
-        Case(
-            "financial 25, hat, direct", financial.make(25), Direct(Hat(3, 2.8), 10, 5000, f25, start_y=8), 2
-        ),
+        Case("financial 25, hat, direct", financial.make(25), Direct(Hat(3, 2.8), 10, 5000, f25, start_y=8), 2),
         Case(
             "quadratic 5, pre-wavelet, direct",
             quadratic.make(5),
@@ -57,9 +54,7 @@ def paper() -> list[Case]:
             Picard(Prewavelet(), 10, 2000, 6, q5_picard, **start),
             4,
         ),
-        Case(
-            "periodic 3, pre-wavelet, Picard", periodic.make(3), Picard(Prewavelet(), 10, 100_000, 5, p3), 2
-        ),
+        Case("periodic 3, pre-wavelet, Picard", periodic.make(3), Picard(Prewavelet(), 10, 100_000, 5, p3), 2),
         Case("financial 5, hat, direct", financial.make(5), Direct(Hat(), 10, 5000, f5, start_y=5)),
         Case("challenging 1, hat, direct", challenging.make(1), Direct(Hat(), 10, 10_000, c1, start_y=0.5)),
         Case("challenging 2, hat, direct", challenging.make(2), Direct(Hat(), 20, 10_000, c2, start_y=0.1)),
@@ -83,9 +78,7 @@ def beyond() -> list[Case]:
     deep = _rates(y, (0.7, 0, 1, 100), (1, 3e-4, 1e-3, 1000))
     wide = _rates(y, (0.7, 0, 0.1, 100), (1, 3e-6, 1e-5, 1000))
     return [
-        Case(
-            "pre-wavelets, d = 10", quadratic.make(10), Direct(Prewavelet(3, 2.5), 10, 2000, waves, start_y=1)
-        ),
+        Case("pre-wavelets, d = 10", quadratic.make(10), Direct(Prewavelet(3, 2.5), 10, 2000, waves, start_y=1)),
         Case("hats, level 4, d = 100", quadratic.make(100), Direct(Hat(4, 3.2), 10, 2000, deep, start_y=5.5)),
         Case("hats, d = 1,000", quadratic.make(1000), Direct(Hat(3, 4), 10, 2000, wide, start_y=5.5)),
     ]

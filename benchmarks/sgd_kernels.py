@@ -85,15 +85,11 @@ def report() -> None:
         _product("kernel matrix times steps, d = 100", 128, COLUMNS, 104),
     ]
     pairs = [(job, square, "GFlop/s") for job in arithmetic]
-    pairs += [
-        (job, limit, "GB/s") for job, limit in _coefficients(Hat(), 25) + _coefficients(Prewavelet(), 5)
-    ]
+    pairs += [(job, limit, "GB/s") for job, limit in _coefficients(Hat(), 25) + _coefficients(Prewavelet(), 5)]
     print("| Kernel | Rate | Limit, from BLAS in the same run | Share |")
     print("|---" * 4 + "|")
     for job, limit, unit in pairs:
         job.work()
         rates = [(_rate(job), _rate(limit)) for _ in range(5)]
         ours, best = map(statistics.median, zip(*rates, strict=True))
-        print(
-            f"| {job.name} | {ours:.0f} {unit} | {best:.0f} ({limit.name}) | {ours / best:.0%} |", flush=True
-        )
+        print(f"| {job.name} | {ours:.0f} {unit} | {best:.0f} ({limit.name}) | {ours / best:.0%} |", flush=True)

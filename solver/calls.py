@@ -37,9 +37,7 @@ class Model(NamedTuple):
 
 @intrinsic
 def _call(typing: Any, address: Any, constants: Any, t: Any, x: Any, y: Any, z: Any, out: Any) -> Any:
-    if not all(
-        isinstance(v, types.Array) and v.layout == "C" and v.dtype == types.float64 for v in (x, z, out)
-    ):
+    if not all(isinstance(v, types.Array) and v.layout == "C" and v.dtype == types.float64 for v in (x, z, out)):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -88,9 +86,7 @@ def vol(model: Model, t: float, x: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def slopes(
-    model: Model, t: float, x: np.ndarray, y: float, z: np.ndarray, fz: np.ndarray
-) -> tuple[float, float]:
+def slopes(model: Model, t: float, x: np.ndarray, y: float, z: np.ndarray, fz: np.ndarray) -> tuple[float, float]:
     """Return f and f_y, and put f_z in `fz`. Central differences stand in for derivatives not given."""
     if model.driver_dy.address:
         fy = call(model.driver_dy, t, x, y, z, z)

@@ -116,9 +116,7 @@ def nested(code: types.CodeType) -> Iterator[types.CodeType]:
 def references(function: types.FunctionType) -> dict[str, Any]:
     """Return the globals and closure variables that `function` reads."""
     code = function.__code__
-    names = {
-        op.argval for part in nested(code) for op in dis.get_instructions(part) if op.opname == "LOAD_GLOBAL"
-    }
+    names = {op.argval for part in nested(code) for op in dis.get_instructions(part) if op.opname == "LOAD_GLOBAL"}
     found = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
     cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
     return found | {name: cell.cell_contents for name, cell in cells}

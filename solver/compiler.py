@@ -60,9 +60,7 @@ def compile_function(problem: Problem, name: str) -> Function:
             continue
         result = entry.overloads[SIGNATURE.args]
         constants = problem._constants.setdefault(constants.tobytes(), constants)
-        function = Function(
-            result.library.get_pointer_to_function(result.fndesc.llvm_func_name), constants.ctypes.data
-        )
+        function = Function(result.library.get_pointer_to_function(result.fndesc.llvm_func_name), constants.ctypes.data)
         _compare(user, function)
         return function
     raise _explain(user, failures[-1]) from None
@@ -112,9 +110,7 @@ def _unwrap(user: UserFunction) -> tuple[types.FunctionType, dict[str, str], dic
     function = getattr(partial.func, "py_func", partial.func)
     if not isinstance(function, types.FunctionType):
         if user.arguments != ("x",) or inspect.ismethod(function) or not hasattr(function, "__name__"):
-            raise user.error(
-                "must be a plain function or a lambda: numba cannot compile methods and objects."
-            )
+            raise user.error("must be a plain function or a lambda: numba cannot compile methods and objects.")
         return (lambda x: given(x)), {"x": _ARGUMENTS["x"]}, {}  # type: ignore[return-value]
     if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
         raise user.error("must name its arguments: numba cannot compile *args and **kwargs here.")
@@ -147,9 +143,7 @@ def _explain(user: UserFunction, error: Exception) -> InputError:
     lines = [line.strip() for line in text.splitlines()]
     reason = next((line for line in lines if line and not line.startswith("Failed in")), type(error).__name__)
     numbers = (
-        re.findall(rf"{re.escape(user.code.co_filename.rpartition('/')[2])}\", line (\d+)", text)
-        if user.code
-        else []
+        re.findall(rf"{re.escape(user.code.co_filename.rpartition('/')[2])}\", line (\d+)", text) if user.code else []
     )
     line = int(numbers[0]) if numbers else None
     source = linecache.getline(user.code.co_filename, line).strip() if line else ""

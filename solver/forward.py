@@ -57,14 +57,10 @@ class _Constant(Forward):
     ) -> None:
         super().__init__(dim, x0, correlation)
         if callable(drift) or callable(vol):
-            raise InputError(
-                f"{type(self).__name__} takes constant coefficients. For functions, use Diffusion."
-            )
+            raise InputError(f"{type(self).__name__} takes constant coefficients. For functions, use Diffusion.")
         self.drift, self.vol = vector("drift", drift, self.dim), vector("vol", vol, self.dim)
         if (self.vol <= 0).any():
-            raise InputError(
-                f"vol={self.vol.min():g} must be above 0. For a degenerate process, use Diffusion."
-            )
+            raise InputError(f"vol={self.vol.min():g} must be above 0. For a degenerate process, use Diffusion.")
 
 
 class Brownian(_Constant):

@@ -20,20 +20,20 @@ from .cache import cache_root
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning, to show divergence.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_NO_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Use as `@kernel` or `@kernel(inline="always")`. Import other kernels by name, above the first use."""
     if function is None:
         return functools.partial(kernel, **options)
-    return cached(
-        numba.njit(no_cfunc_wrapper=True, **OPTIONS | options)(function), _stamp(function.__module__)
-    )
+    return cached(numba.njit(**OPTIONS | _NO_C_WRAPPER | options)(function), _stamp(function.__module__))
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A kernel that allocates nothing and that only kernels call, so it needs no wrapper, counts or cache."""
-    return numba.njit(**OPTIONS, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return numba.njit(**OPTIONS | _NO_C_WRAPPER | _INNER)(function)
 
 
 class CompileNotice(event.Listener):
@@ -52,12 +52,13 @@ class CompileNotice(event.Listener):
 
 
 def cached(dispatcher: Any, folder: str) -> Any:
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / folder)
+    config: Any = numba.config
+    before = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_root() / folder)
     try:
         dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
     return dispatcher
 
 

@@ -58,9 +58,7 @@ class _Unpack(FunctionPass):
                     first = ir.Assign(line.value, packed, line.loc)
                     line.value = ir.Expr.static_getitem(packed, 0, None, line.loc)
                 elif isinstance(line.value, ir.FreeVar | ir.Global) and line.value.name in names:
-                    line.value = ir.Expr.static_getitem(
-                        packed, 1 + names.index(line.value.name), None, line.loc
-                    )
+                    line.value = ir.Expr.static_getitem(packed, 1 + names.index(line.value.name), None, line.loc)
         entry.prepend(first)
         state.func_ir._definitions = build_definitions(blocks)
         return True

@@ -43,9 +43,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.forward, Forward):
-            raise InputError(
-                f"forward={self.forward!r:.60} must be a Brownian, GeometricBrownian or Diffusion."
-            )
+            raise InputError(f"forward={self.forward!r:.60} must be a Brownian, GeometricBrownian or Diffusion.")
         features = (self.features,) if callable(self.features) else tuple(self.features)
         object.__setattr__(self, "features", features)
         object.__setattr__(self, "horizon", number("horizon", self.horizon, above=0))

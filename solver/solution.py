@@ -22,8 +22,9 @@ class Field(Protocol):
     """A method's fitted functions. `x` holds one point a row, and 0 <= t <= horizon."""
 
     kind: str  # the key of its class in storage.FIELDS
-    horizon: float
 
+    @property
+    def horizon(self) -> float: ...
     def u(self, t: float, x: np.ndarray) -> np.ndarray: ...
     def z(self, t: float, x: np.ndarray) -> np.ndarray: ...
     def covers(self, t: float, x: np.ndarray) -> np.ndarray: ...
@@ -112,9 +113,7 @@ class Solution:
         single = points.ndim < 2
         points = np.atleast_2d(points)
         if points.shape[1:] != (dim,):
-            raise InputError(
-                f"x has shape {np.shape(x)}. Give a point of {dim} coordinates, or one such point a row."
-            )
+            raise InputError(f"x has shape {np.shape(x)}. Give a point of {dim} coordinates, or one such point a row.")
         t = min(t, self._field.horizon)
         outside = int(np.sum(~self._field.covers(t, points))) if warn else 0
         if outside:

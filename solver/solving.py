@@ -32,11 +32,10 @@ def check(problem: Problem, method: Method, memory_bytes: float | None = None) -
     if need > have:
         level = getattr(getattr(method, "basis", None), "level", None)
         what = type(method).__name__ if level is None else f"basis.level={level}"
-        remedy = (
-            "Lower problem.dim." if level is None else "Lower basis.level, method.steps or method.samples."
-        )
+        remedy = "Lower problem.dim." if level is None else "Lower basis.level, method.steps or method.samples."
         raise InputError(
-            f"{what} at problem.dim={problem.dim} needs {need / 1e9:.3g} GB, and there are {have / 1e9:.3g} GB. {remedy}"
+            f"{what} at problem.dim={problem.dim} needs {need / 1e9:.3g} GB, and there are {have / 1e9:.3g} GB. "
+            + remedy
         )
 
 

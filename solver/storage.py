@@ -56,9 +56,7 @@ def load(path: str | os.PathLike[str], problem: Problem | None) -> Solution:
             if header["format"] != FORMAT:
                 raise KeyError("format")
             if header["version"] > VERSION:
-                raise InputError(
-                    f"{path} has format {header['version']}, newer than {VERSION}. Upgrade sparse-bsde."
-                )
+                raise InputError(f"{path} has format {header['version']}, newer than {VERSION}. Upgrade sparse-bsde.")
             return _solution(header, arrays, problem)
         except InputError:
             raise
@@ -71,16 +69,10 @@ def _solution(header: dict[str, Any], arrays: dict[str, np.ndarray], problem: Pr
         return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
 
     if problem is not None and problem.dim != arrays["z0"].size:
-        raise InputError(
-            f"The problem has dim={problem.dim}, but the saved solution has dim={arrays['z0'].size}."
-        )
+        raise InputError(f"The problem has dim={problem.dim}, but the saved solution has dim={arrays['z0'].size}.")
     fitted = None
     if header["field"]:
         module, name = FIELDS[header["field"]]
-        fitted = getattr(importlib.import_module(module, __package__), name).from_arrays(
-            group("field."), problem
-        )
-    scalars = {name: header[name] for name in _SCALARS.split()} | {"ci": tuple(header["ci"])}
-    return Solution(
-        **scalars, z0=arrays["z0"], iterates=arrays["iterates"], trace=group("trace."), _field=fitted
-    )
+        fitted = getattr(importlib.import_module(module, __package__), name).from_arrays(group("field."), problem)
+    scalars: dict[str, Any] = {name: header[name] for name in _SCALARS.split()} | {"ci": tuple(header["ci"])}
+    return Solution(**scalars, z0=arrays["z0"], iterates=arrays["iterates"], trace=group("trace."), _field=fitted)

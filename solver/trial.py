@@ -56,9 +56,7 @@ class UserFunction:
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f.lineno for f in frames if self.code and f.filename == self.code.co_filename]
-            raise self.error(
-                f"raised {type(error).__name__}: {error}", lines[-1] if lines else None
-            ) from None
+            raise self.error(f"raised {type(error).__name__}: {error}", lines[-1] if lines else None) from None
         if not (np.array_equal(mine.x, point.x) and np.array_equal(mine.z, point.z)):
             raise self.error("changes its arguments in place. Work on a copy.")
         if value.dtype.kind not in "biuf":
@@ -67,9 +65,7 @@ class UserFunction:
         if value.shape not in shapes:
             wanted = " or ".join(f"shape {shape}" if shape else "one number" for shape in shapes)
             got = f"shape {value.shape}" if value.shape else "one number"
-            raise self.error(
-                f"returned {got}. It must return {wanted}; x is a single point, of shape {point.x.shape}."
-            )
+            raise self.error(f"returned {got}. It must return {wanted}; x is a single point, of shape {point.x.shape}.")
         return value.astype(np.float64)
 
     def finite(self, point: Point) -> np.ndarray:
@@ -98,20 +94,13 @@ def try_functions(problem: "Problem") -> dict[str, UserFunction]:
     else:
         spread = forward.vol * (forward.x0 if isinstance(forward, GeometricBrownian) else 1.0)
     # Stay close to the start, and on its side of 0: farther out the functions may be undefined.
-    spread = np.minimum(
-        0.1 * spread * problem.horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf)
-    )
+    spread = np.minimum(0.1 * spread * problem.horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf))
     near = [
-        start._replace(
-            t=problem.horizon * k / POINTS, x=forward.x0 + spread * rng.uniform(0.1, 1, forward.dim)
-        )
+        start._replace(t=problem.horizon * k / POINTS, x=forward.x0 + spread * rng.uniform(0.1, 1, forward.dim))
         for k in range(POINTS)
     ]
     terminal = attempt("terminal", problem.terminal, "x", near)
-    near = [
-        p._replace(y=float(terminal(p)) + rng.uniform(0, 0.1), z=rng.normal(0, 0.1, forward.dim))
-        for p in near
-    ]
+    near = [p._replace(y=float(terminal(p)) + rng.uniform(0, 0.1), z=rng.normal(0, 0.1, forward.dim)) for p in near]
     if isinstance(forward, Diffusion):
         attempt("drift", forward.drift, "tx", near, 1, 0)
         attempt("vol", forward.vol, "tx", near, 1, 2, 0)
@@ -130,15 +119,11 @@ def try_functions(problem: "Problem") -> dict[str, UserFunction]:
 
 def _try(user: UserFunction, points: list[Point]) -> UserFunction:
     if not callable(user.function):
-        raise InputError(
-            f"{user.name}={user.function!r:.60} must be a function of ({', '.join(user.arguments)})."
-        )
+        raise InputError(f"{user.name}={user.function!r:.60} must be a function of ({', '.join(user.arguments)}).")
     count = len(user.arguments)
     if user.code is not None and not _takes(user.function, count):
         if 1 not in user.ranks or not _takes(user.function, count + 1):
-            raise user.error(
-                f"must take these {count} arguments, but takes {inspect.signature(user.function)}."
-            )
+            raise user.error(f"must take these {count} arguments, but takes {inspect.signature(user.function)}.")
         user = replace(user, fills=True)
     values = [user.finite(point) for point in points]
     return replace(user, rank=values[-1].ndim, points=tuple(points))
@@ -158,9 +143,7 @@ def _check_derivative(driver: UserFunction, derivative: UserFunction, rng: np.ra
         dy = 0.0 if derivative.rank else 1e-4 * max(1.0, abs(point.y))
         dz = 1e-4 * rng.normal(size=point.z.size) * derivative.rank
         given = float(np.sum(derivative(point) * (dz if derivative.rank else dy)))
-        below, here, above = (
-            float(driver(point._replace(y=point.y + s * dy, z=point.z + s * dz))) for s in (-1, 0, 1)
-        )
+        below, here, above = (float(driver(point._replace(y=point.y + s * dy, z=point.z + s * dz))) for s in (-1, 0, 1))
         low, high = sorted((here - below, above - here))
         rounding = 2e-7 if here == np.float32(here) else 1e-12
         slack = 1e-3 * max(abs(low), abs(high)) + rounding * abs(here) + 1e-11

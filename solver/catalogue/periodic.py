@@ -48,9 +48,7 @@ def make(dim: int = 3, horizon: float = 0.3) -> Problem:
         return (math.sin(phase) + math.cos(phase)) / math.pi
 
     forward = Diffusion(dim, x0=Uniform(0.0, 1.0), drift=drift, vol=vol)
-    return Problem(
-        forward, driver, terminal, horizon, driver_dy=driver_dy, driver_dz=driver_dz, periodic=True
-    )
+    return Problem(forward, driver, terminal, horizon, driver_dy=driver_dy, driver_dz=driver_dz, periodic=True)
 
 
 def exact(x: Vector, dim: int = 3, horizon: float = 0.3) -> Vector:

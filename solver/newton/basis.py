@@ -108,9 +108,7 @@ def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarra
 
 
 @kernel(_nrt=False)
-def correlate(
-    layout: Layout, blocks: np.ndarray, residual: np.ndarray, table: np.ndarray, out: np.ndarray
-) -> None:
+def correlate(layout: Layout, blocks: np.ndarray, residual: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     """Add to out[term] the sums of the term, of its square, and of its product with the residual."""
     p, rows = table[0], layout.rows
     for block in range(len(blocks)):

@@ -1,6 +1,7 @@
 """The features offered to the fit. They come from the paths and from differences of g and f alone."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def candidates(engine: Engine, sample: Sample) -> list[Feature]:
     for index, function in engine.functions.items():
         t = engine.problem.horizon if index < 0 else sample.times[len(sample.times) // 2]
         points = sample.points(-1 if index < 0 else len(sample.times) // 2)
-        order = _smoothness(lambda q, f=function, t=t: call_rows(f, t, dynamics.to_space(q)), points, rng)  # type: ignore[misc]
+        order = _smoothness(partial(call_rows, function, t), dynamics.to_space, points, rng)
         if order:  # the slope of a function with a jump says nothing about it
             found.append(Feature(FUNCTION, index, parameter=float(order == 2)))
     return found
@@ -42,12 +43,12 @@ def _spread(points: np.ndarray) -> np.ndarray:
     return np.where(spread > 1e-12 * np.abs(points).max(axis=0), spread, 1.0)
 
 
-def _smoothness(function: Scalar, points: np.ndarray, rng: np.random.Generator) -> int:
+def _smoothness(function: Scalar, to_space: Scalar, points: np.ndarray, rng: np.random.Generator) -> int:
     """Count continuous derivatives, up to two, by comparing differences at two step sizes."""
-    direction, here = rng.standard_normal(points.shape) * _spread(points), function(points)
+    direction, here = rng.standard_normal(points.shape) * _spread(points), function(to_space(points))
     first, second = [], []
     for step in (DIFFERENCE, 30 * DIFFERENCE):
-        above, below = function(points + step * direction), function(points - step * direction)
+        above, below = function(to_space(points + step * direction)), function(to_space(points - step * direction))
         first.append((above - below) / (2 * step))
         second.append((above - 2 * here + below) / step**2)
     slope = np.linalg.norm(first[0])
@@ -72,7 +73,7 @@ def _ridges(engine: Engine, sample: Sample, kind: int, chart: Scalar, to_space: 
     directions = _separate(g, ends / spread, directions)
     slopes = _slopes(f, chart(cloud.q) / spread, np.eye(d))
     rest = slopes - slopes @ np.linalg.pinv(directions) @ directions
-    others = _leading(rest)[:4] if np.linalg.norm(rest) > 1e-3 * np.linalg.norm(slopes) else []
+    others = _leading(rest)[:4] if np.linalg.norm(rest) > 1e-3 * np.linalg.norm(slopes) else rest[:0]
     engine.work += 4 * len(ends) * d * (30 + 3 * d) * 1e-9
     kept = list(np.eye(d)) if kind == RIDGE else []
     count = len(kept)
@@ -104,16 +105,15 @@ def _separate(function: Scalar, points: np.ndarray, basis: np.ndarray) -> np.nda
     if len(basis) < 2:
         return basis
     points = points[:12]
-    rows = [
-        _slopes(lambda p, v=v: _slopes(function, p, v[None], 1e-3)[:, 0], points, basis, 1e-3) for v in basis
-    ]  # type: ignore[misc]
+
+    def slope_along(v: np.ndarray) -> Scalar:
+        return lambda p: _slopes(function, p, v[None], 1e-3)[:, 0]
+
+    rows = [_slopes(slope_along(v), points, basis, 1e-3) for v in basis]
     first, second, third = np.stack(rows, axis=1).reshape(3, -1, len(basis), len(basis)).sum(axis=1)
     vectors = np.linalg.eig(first @ np.linalg.pinv(second))[1].real
     dual = np.linalg.pinv(vectors)
     check = dual @ third @ dual.T
-    if (
-        np.linalg.cond(vectors) < 1e3
-        and np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max()
-    ):
+    if np.linalg.cond(vectors) < 1e3 and np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max():
         return vectors.T @ basis
     return basis

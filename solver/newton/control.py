@@ -24,6 +24,10 @@ SAMPLING_SHARE = 0.65
 class Controller:
     """Holds the current fit, the three measurements made under it, and the interval that they give."""
 
+    levels: Levels
+    probe: Probe
+    tails: Tails
+
     def __init__(self, method: Newton, engine: Engine, report: Callable[[str], None]) -> None:
         self.method, self.engine, self.report = method, engine, report
         self.rounds: list[tuple[int, float, np.ndarray, float]] = []
@@ -48,9 +52,7 @@ class Controller:
         return max(self.method.atol, self.method.rtol * self.size)
 
     def _tail_error(self) -> float:
-        return self.tails.amplified(self.levels.mean, self.levels.variance**0.5) + self.plain_tails.distant(
-            self.y0
-        )
+        return self.tails.amplified(self.levels.mean, self.levels.variance**0.5) + self.plain_tails.distant(self.y0)
 
     @property
     def errors(self) -> dict[str, float]:
@@ -64,8 +66,7 @@ class Controller:
             + self._tail_error()
         )
         return {
-            "sampling": float(np.hypot(levels.sampling, self.start.error))
-            + self.tails.unseen(levels.low, levels.high),
+            "sampling": float(np.hypot(levels.sampling, self.start.error)) + self.tails.unseen(levels.low, levels.high),
             "time_step": levels.time_step + (levels.unresolved + ROUNDING) * size,
             "fit": fit if np.isfinite(fit) else np.inf,
         }
@@ -115,9 +116,7 @@ class Controller:
 
         learning = self.learner.next_cost(levels.steps)
         can_learn = learning < 0.6 * left
-        can_refine = (
-            levels.steps < MAX_STEPS and 4 * FIRST_PATHS * levels.path_cost + 2 * probe.batch_cost < left
-        )
+        can_refine = levels.steps < MAX_STEPS and 4 * FIRST_PATHS * levels.path_cost + 2 * probe.batch_cost < left
         # Where the tolerance is out of reach, aim near the narrowest interval that the fit allows.
         aim = tolerance if can_learn else max(tolerance, 2 * sure_fit)
         if not np.isfinite(aim) or (aim > tolerance and width < aim):
@@ -130,9 +129,7 @@ class Controller:
         if vague > max(0.15 * aim, probe.noise / 2, sure_fit) and 4 * probe.batch_cost < probing:
             self.groups = probe.sharper()
             self.probe = Probe(self.engine, levels.fit, self.groups)
-        elif can_refine and (
-            sure_time > 0.3 * aim or (levels.finer_is_cheaper and wanted > 8 * levels.paths)
-        ):
+        elif can_refine and (sure_time > 0.3 * aim or (levels.finer_is_cheaper and wanted > 8 * levels.paths)):
             self._sample(2 * levels.steps)
         elif can_learn and (sure_fit > 0.3 * aim or (sampling > 2 * learning and not self.stalled)):
             self._learn(levels.steps)
@@ -144,14 +141,10 @@ class Controller:
             self._restart(4 * self.start_points)
         elif can_refine and sure_time > 0.15 * aim and errors["sampling"] < errors["time_step"]:
             self._sample(2 * levels.steps)
-        elif errors["sampling"] <= 0.1 * width or (
-            sampling > 30 * left and levels.paths * levels.path_cost > left / 4
-        ):
+        elif errors["sampling"] <= 0.1 * width or (sampling > 30 * left and levels.paths * levels.path_cost > left / 4):
             return False  # more paths would change little, or are hopeless, as under rtol alone when y0 is 0
         else:
-            return self._more_paths(
-                min(max(1.1 * wanted - levels.paths, 0.2 * levels.paths), 4 * levels.paths)
-            )
+            return self._more_paths(min(max(1.1 * wanted - levels.paths, 0.2 * levels.paths), 4 * levels.paths))
         return True
 
     def _more_paths(self, paths: float) -> bool:
@@ -193,9 +186,8 @@ class Controller:
     def _note_round(self, surrogate: Surrogate, sample: Sample) -> None:
         start = start_of(self.engine, surrogate, 1024)
         paths = sample.paths + (self.rounds[-1][0] if self.rounds else 0)
-        self.rounds.append(
-            (paths, start.y + float(np.mean(sample.target[0] - sample.fitted[0])), start.z, sample.loss)
-        )
+        self.rounds.append((paths, start.y + float(np.mean(sample.target[0] - sample.fitted[0])), start.z, sample.loss))
         self.report(
-            f"Newton round {len(self.rounds)}: y0 = {self.rounds[-1][1]:.6g}, {len(surrogate.terms)} terms, loss {sample.loss:.3g}"
+            f"Newton round {len(self.rounds)}: y0 = {self.rounds[-1][1]:.6g}, "
+            f"{len(surrogate.terms)} terms, loss {sample.loss:.3g}"
         )

@@ -45,9 +45,7 @@ class Data:
         self.centre = np.linalg.pinv(shapes) @ np.array([values.mean(axis=(0, 2)) for values in self.values])
         for values, centre in zip(self.values, shapes @ self.centre, strict=True):
             values -= centre[:, None]
-        self.scale = np.sqrt(
-            np.max([np.einsum("kfb,kfb->f", v, v) for v in self.values], axis=0) / sample.paths
-        )
+        self.scale = np.sqrt(np.max([np.einsum("kfb,kfb->f", v, v) for v in self.values], axis=0) / sample.paths)
         self.usable = np.isfinite(self.scale) & (self.scale > 1e-11 * np.abs(self.centre).max(axis=0))
         for values in self.values:
             values /= self.scale[:, None]

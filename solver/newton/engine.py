@@ -61,9 +61,12 @@ class Engine:
         size = min(max(blocks // 16, 1), max(512 // self.dim, 4), 32)
         return [(slice(k, min(k + size, blocks)), self.rng()) for k in range(0, blocks, size)]
 
-    def starts(self, blocks: int, rng: np.random.Generator) -> np.ndarray:
+    def starts(self, blocks: int, rng: np.random.Generator, edges: bool = False) -> np.ndarray:
+        """Draw the start. With `edges`, lean towards the box's edges and corners, where a fit is weakest."""
         forward, shape = self.problem.forward, (blocks, self.dim, LANES)
         share = rng.random(shape) if forward.uniform else np.zeros(shape)
+        if edges and forward.uniform:
+            share += rng.random((blocks, 1, LANES)) * (np.sin(np.pi / 2 * share) ** 2 - share)
         return self.dynamics.to_state(forward.low[:, None] + (forward.high - forward.low)[:, None] * share)
 
     def fit(self, surrogate: Surrogate, steps: int) -> Fit:

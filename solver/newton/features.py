@@ -41,7 +41,7 @@ class Features(NamedTuple):
     """A list of features, for kernels. A coordinate has no row in `vectors` or `functions`."""
 
     kind: np.ndarray
-    index: np.ndarray
+    which: np.ndarray  # Feature.index
     parameter: np.ndarray
     row: np.ndarray
     vectors: np.ndarray  # row x (weights, origin) x dim
@@ -60,9 +60,7 @@ class Features(NamedTuple):
             np.array([f.parameter for f in features], dtype=np.float64),
             np.cumsum(kind != COORDINATE) - 1,
             vectors,
-            np.array(
-                [functions[f.index] if f.kind == FUNCTION else (0, 0) for f in derived], np.int64
-            ).reshape(-1, 2),
+            np.array([functions[f.index] if f.kind == FUNCTION else (0, 0) for f in derived], np.int64).reshape(-1, 2),
         )
 
 
@@ -225,11 +223,9 @@ def values(
         for f in range(features.kind.size):
             value = jet.value[f]
             if features.kind[f] == COORDINATE:
-                value = q[features.index[f]]
+                value = q[features.which[f]]
             elif features.kind[f] == FUNCTION:
-                function = Function(
-                    features.functions[features.row[f], 0], features.functions[features.row[f], 1]
-                )
+                function = Function(features.functions[features.row[f], 0], features.functions[features.row[f], 1])
                 for b in range(LANES):
                     gather(local.x, b, point)
                     value[b] = call(function, t, point, 0.0, point, point)
@@ -245,7 +241,5 @@ def new_jet(dim: int, count: int) -> Jet:
 
 def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: np.ndarray) -> np.ndarray:
     out = np.empty((len(blocks), features.kind.size, LANES))
-    values(
-        dynamics, Local.of(dynamics), features, t, blocks, new_jet(dynamics.mu.size, features.kind.size), out
-    )
+    values(dynamics, Local.of(dynamics), features, t, blocks, new_jet(dynamics.mu.size, features.kind.size), out)
     return out

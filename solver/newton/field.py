@@ -1,7 +1,7 @@
 """The fitted u and z of a Newton solution, and the region where they mean something."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +25,7 @@ MAX_AXES_DIM = 300
 class NewtonField:
     """The region is the paths' range in each coordinate, principal axis and feature of the fit, date by date."""
 
-    kind: ClassVar[str] = "newton"
+    kind = "newton"
     surrogate: Surrogate
     dynamics: Dynamics
     functions: dict[int, Function]
@@ -48,9 +48,7 @@ class NewtonField:
             spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
             axes = np.linalg.eigh(np.cov((ends / spread).T))[1] / spread[:, None]
         periodic = np.array(problem.periodic and not engine.dynamics.geometric)
-        field = cls(
-            surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0)
-        )
+        field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0))
         times = to_time(grid(dates), problem.horizon)
         measures = (field._measures(t, sample.points(date, 4096)) for date, t in enumerate(times))
         field.ranges = np.array([(m.min(axis=0), m.max(axis=0)) for m in measures])
@@ -63,9 +61,7 @@ class NewtonField:
 
     def z(self, t: float, x: np.ndarray) -> np.ndarray:
         if self.dynamics.general and self.problem is None:
-            raise InputError(
-                "z needs the diffusion's vol, and a file holds no code. Use Solution.load(path, problem)."
-            )
+            raise InputError("z needs the diffusion's vol, and a file holds no code. Use Solution.load(path, problem).")
         return self._values(t, x)[:, 1:]
 
     def iterates_at(self, x: np.ndarray) -> np.ndarray:
@@ -92,9 +88,7 @@ class NewtonField:
         derived = [f for f in self.surrogate.features if f.kind != COORDINATE]
         if not derived or not len(q):
             return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
-        values = evaluate_features(
-            self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q)
-        )
+        values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))
         return np.hstack([q, q @ self.axes, to_rows(values)[: len(q)]])
 
     def _values(self, t: float, x: np.ndarray) -> np.ndarray:
@@ -110,7 +104,8 @@ class NewtonField:
         features = Features.of(surrogate.features, dynamics.mu.size, self.functions)
         return {
             **{name: np.asarray(getattr(dynamics, name)) for name in Dynamics._fields[1:]},
-            **{name: getattr(features, name) for name in ("kind", "index", "parameter", "vectors")},
+            **{name: getattr(features, name) for name in ("kind", "parameter", "vectors")},
+            "index": features.which,
             **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "signature")},
             "terms": as_array(surrogate.terms),
             "coefficient": surrogate.coefficient,
@@ -123,19 +118,17 @@ class NewtonField:
         vectors = iter(arrays["vectors"])
         features = [
             Feature(int(kind), int(index), float(parameter), *(() if kind == COORDINATE else next(vectors)))
-            for kind, index, parameter in zip(
-                arrays["kind"], arrays["index"], arrays["parameter"], strict=True
-            )
+            for kind, index, parameter in zip(arrays["kind"], arrays["index"], arrays["parameter"], strict=True)
         ]
         terms = [tuple((f, degree) for f, degree in term if degree) for term in arrays["terms"].tolist()]
-        surrogate = Surrogate(
-            features, terms, arrays["coefficient"], arrays["feature_centre"], arrays["feature_scale"]
-        )
+        surrogate = Surrogate(features, terms, arrays["coefficient"], arrays["feature_centre"], arrays["feature_scale"])
+        functions: dict[int, Function] = {}
         if problem is None:
-            stored = [
+            stored: list[Any] = [
                 arrays[name] if arrays[name].ndim else arrays[name].item() for name in Dynamics._fields[1:]
             ]
-            dynamics, functions = Dynamics(Model(*[Function()] * 6, False), *stored), {}  # type: ignore[arg-type, call-arg]
+            none = Function()
+            dynamics = Dynamics(Model(none, none, none, none, none, none, False), *stored)
         else:
             dynamics, functions = compiled(problem)
         if any(f.kind == FUNCTION and f.index not in functions for f in features):
@@ -147,10 +140,7 @@ class NewtonField:
         field = cls(surrogate, dynamics, functions, problem, *rest)
         x, expected = np.split(field.signature, [dynamics.mu.size])
         if problem is not None and not (
-            problem.horizon == arrays["horizon"]
-            and np.allclose(field._values(field.horizon, x[None])[0], expected)
+            problem.horizon == arrays["horizon"] and np.allclose(field._values(field.horizon, x[None])[0], expected)
         ):
-            raise InputError(
-                "The problem given is not the one that was solved: its horizon or its functions differ."
-            )
+            raise InputError("The problem given is not the one that was solved: its horizon or its functions differ.")
         return field

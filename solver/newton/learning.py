@@ -44,9 +44,7 @@ class Diverged(Exception):
 class Learner:
     """`surrogate` is the current fit, and `sample` holds paths drawn under it, after it was fitted."""
 
-    def __init__(
-        self, engine: Engine, max_work: float, on_round: Callable[[Surrogate, Sample], None]
-    ) -> None:
+    def __init__(self, engine: Engine, max_work: float, on_round: Callable[[Surrogate, Sample], None]) -> None:
         self.engine, self.max_work, self.on_round = engine, max_work, on_round
         plain, self.surrogate = first_sample(engine)
         if not (np.isfinite(plain.states).all() and np.isfinite(np.std(plain.target))):
@@ -135,9 +133,7 @@ class Learner:
         costly = np.array([f.kind == FUNCTION for f in self.features])
         offered = costly & np.array([f.index >= 0 or self.stage > 0 for f in self.features]) & data.usable
         if costly[index].any():
-            return regress(
-                data, select(data, start, data.usable & (offered | ~costly), size.terms).terms, size.splines
-            )
+            return regress(data, select(data, start, data.usable & (offered | ~costly), size.terms).terms, size.splines)
         choice = select(data, start, data.usable & ~costly, size.terms)
         if offered.any():
             other = select(data, choice.terms, data.usable & (offered | ~costly), size.terms)

@@ -35,9 +35,7 @@ def _log(x: float) -> float:
     mantissa = x * np.int64((1023 - power) << 52).view(np.float64)  # between 1 / sqrt(2) and sqrt(2)
     r = (mantissa - 1) / (mantissa + 1)
     s = r * r
-    series = 1 + s * (
-        1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15))))))
-    )
+    series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15)))))))
     return power * 0.6931471805599453 + 2 * r * series
 
 
@@ -58,16 +56,11 @@ def draw(stream: np.ndarray, h: float, dw: np.ndarray) -> None:
                 - s
                 * (
                     1 / 6
-                    - s
-                    * (
-                        1 / 120
-                        - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800 - s * (1 / 6227020800))))
-                    )
+                    - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800 - s * (1 / 6227020800)))))
                 )
             )
             cos = 1 - s * (
-                1 / 2
-                - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800 - s * (1 / 479001600)))))
+                1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800 - s * (1 / 479001600)))))
             )
             sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
             row[k], row[HALF + k] = radius * 2 * sin * cos, radius * (1 - 2 * sin * sin)

@@ -51,18 +51,14 @@ class Probe:
     def _signs(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return half x group x dim x lane offsets, and the same divided by how often each direction is used."""
         slots = max(self.groups, self._rank)
-        group = rng.permuted(
-            np.broadcast_to(np.arange(slots)[:, None] % self.groups, (2, slots, LANES)), axis=1
-        )
+        group = rng.permuted(np.broadcast_to(np.arange(slots)[:, None] % self.groups, (2, slots, LANES)), axis=1)
         signs = np.zeros((2, self.groups, self._rank, LANES))
         if self._rank:
             half, slot, lane = np.indices(group.shape)
             signs[half, group, slot % self._rank, lane] = rng.choice([-1.0, 1.0], group.shape)
         weights = signs / np.abs(signs).sum(axis=1, keepdims=True)
         return (
-            (signs, weights)
-            if self._directions is None
-            else (self._directions.T @ signs, self._directions.T @ weights)
+            (signs, weights) if self._directions is None else (self._directions.T @ signs, self._directions.T @ weights)
         )
 
     def _unit(self, stratum: int, rng: np.random.Generator) -> np.ndarray:
@@ -83,9 +79,7 @@ class Probe:
                 trunk.work.z + first * dz[0] + second * dz[1],
             )
             f = call_rows(engine.dynamics.model.driver, times[date], trunk.work.local.x.T, y, z.T)
-            values = (
-                f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
-            )
+            values = f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
             # Noise may push a few estimates out of the driver's domain. More than a few leave the bias unknown.
             outside = np.isnan(f)
             return np.where(outside, 0.0, values) if outside.mean() < 0.1 else values

@@ -33,9 +33,7 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
         def block(i: int, j: int) -> np.ndarray:
             dates = np.flatnonzero(weighted[:, i] * shapes[:, j])
             matrix = np.tensordot(weighted[dates, i] * shapes[dates, j], moments[dates, :-1, :-1], 1)
-            matrix[np.diag_indices(size)] += (
-                prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
-            )
+            matrix[np.diag_indices(size)] += prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
             return matrix
 
         data.engine.work += count * size**2 * (0.3 * size + 40) * 1e-9
@@ -44,11 +42,7 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     varying = np.arange(size) > 0  # the constant is free
     rough = solve(1e-4 * bends + 1e-9 * np.eye(count), energy * varying)
     rows = np.hstack([-shapes @ rough, np.ones((len(shapes), 1))])
-    noise = (
-        weighted.T
-        @ np.abs(np.sum(rows * (moments @ rows[:, :, None])[..., 0], axis=1))
-        / (data.blocks * LANES)
-    )
+    noise = weighted.T @ np.abs(np.sum(rows * (moments @ rows[:, :, None])[..., 0], axis=1)) / (data.blocks * LANES)
     prior = STIFFNESS * differences.T @ (noise[1:-1, None] * differences) + np.diag(noise)
     typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
     coefficient = solve(prior, varying / (typical + 1e-200))
@@ -56,9 +50,7 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
 
     used = sorted({f for term in terms for f, _ in term})
     renamed = [tuple((used.index(f), degree) for f, degree in term) for term in terms]
-    return Surrogate(
-        [data.features[f] for f in used], renamed, coefficient, data.centre[:, used], data.scale[used]
-    )
+    return Surrogate([data.features[f] for f in used], renamed, coefficient, data.centre[:, used], data.scale[used])
 
 
 def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.ndarray:
@@ -69,12 +61,8 @@ def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.nd
         first = max(i - BAND + 1, 0)
         for j in range(first, i + 1):
             rest = block(i, j) - sum(lower[i, k] @ lower[j, k].T for k in range(first, j))
-            lower[i, j] = (
-                cholesky(rest, lower=True) if i == j else solve_triangular(lower[j, j], rest.T, lower=True).T
-            )
-        x[i] = solve_triangular(
-            lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=True
-        )
+            lower[i, j] = cholesky(rest, lower=True) if i == j else solve_triangular(lower[j, j], rest.T, lower=True).T
+        x[i] = solve_triangular(lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=True)
     for i in reversed(range(count)):
         rest = x[i] - sum(lower[k, i].T @ x[k] for k in range(i + 1, min(i + BAND, count)))
         x[i] = solve_triangular(lower[i, i], rest, lower=True, trans="T")

@@ -51,9 +51,7 @@ def _solution(state: Controller) -> Solution:
     fresh = draw_sample(state.engine, surrogate, 256, levels.steps, 4, scatter=0.0)
     to_space = state.engine.dynamics.to_space
     inside = [field.covers(t, to_space(fresh.points(date))) for date, t in enumerate(fresh.times)]
-    steps, estimates, slopes, losses = zip(
-        *state.rounds or [(0, y0, state.start.z, levels.loss)], strict=True
-    )
+    steps, estimates, slopes, losses = zip(*state.rounds or [(0, y0, state.start.z, levels.loss)], strict=True)
     return Solution(
         y0=y0,
         ci=(y0 - width, y0 + width),

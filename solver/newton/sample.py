@@ -51,10 +51,8 @@ def draw_sample(
 
     def task(item: tuple[slice, np.random.Generator]) -> None:
         part, rng = item
-        starts = engine.starts(part.stop - part.start, rng)
-        kicks = (
-            rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
-        )
+        starts = engine.starts(part.stop - part.start, rng, edges=scatter > 0)
+        kicks = rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
         record(
             engine.walker(fit, rng),
             starts,

@@ -50,9 +50,7 @@ class Surrogate:
         d = dynamics.mu.size
         support, rows = np.zeros((len(self.features), 3), dtype=np.int64), 0
         for row, f in zip(support, self.features, strict=True):
-            row[:] = (
-                (f.index, f.index + 1, rows) if f.kind == COORDINATE and dynamics.diagonal else (0, d, rows)
-            )
+            row[:] = (f.index, f.index + 1, rows) if f.kind == COORDINATE and dynamics.diagonal else (0, d, rows)
             rows += row[1] - row[0]
         pairs: dict[tuple[int, int], int] = {}
         term_pairs = np.zeros((len(self.terms), 3), dtype=np.int64)
@@ -116,9 +114,7 @@ class Work(NamedTuple):
 
 
 @inner
-def evaluate(
-    dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work
-) -> None:
+def evaluate(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work) -> None:
     """Compute v and z = sigma^T grad v at time n, and the hedge of a step of length h with the noise dw.
 
     The hedge is z.dw + (dw.H.dw - h trace H) / 2, with H the Hessian of v along W. Its mean is zero whatever
@@ -138,9 +134,7 @@ def evaluate(
 
 
 @inner
-def _features(
-    dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work
-) -> None:
+def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work) -> None:
     features, local, jet, first = fit.features, work.local, work.jet, work.first
     fill(first, 0.0)
     for f in range(fit.scale.size):
@@ -148,8 +142,8 @@ def _features(
         load = work.load[row : row + high - low]
         value = jet.value[f]
         if features.kind[f] == COORDINATE:
-            value = q[features.index[f]]
-            loading(dynamics, local, features.index[f], load)
+            value = q[features.which[f]]
+            loading(dynamics, local, features.which[f], load)
         elif features.kind[f] == FUNCTION:
             expand_function(dynamics, local, features, f, fit.times[n], h, jet, load)
         else:

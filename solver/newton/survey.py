@@ -41,9 +41,7 @@ class Cloud:
 
 
 @kernel
-def _call_rows(
-    function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray
-) -> None:
+def _call_rows(function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(x)):
         out[k] = call(function, t[k], x[k], y[k], z[k], z[k])
 
@@ -62,9 +60,7 @@ def call_rows(
 
 
 @kernel
-def _slope_rows(
-    model: Model, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray
-) -> None:
+def _slope_rows(model: Model, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(x)):
         out[k, 0] = slopes(model, t[k], x[k], y[k], z[k], out[k, 1:])[1]
 
@@ -75,9 +71,7 @@ def first_sample(engine: Engine) -> tuple[Sample, Surrogate]:
     x = engine.dynamics.to_space(sample.points(-1))
     g = call_rows(engine.dynamics.model.terminal, 0.0, x)
     if not np.isfinite(g).all() or not np.isfinite(x).all():
-        _blame(
-            engine, sample, int(np.argmin(np.isfinite(g + x.sum(axis=1)))), 0.0, ("drift", "vol", "terminal")
-        )
+        _blame(engine, sample, int(np.argmin(np.isfinite(g + x.sum(axis=1)))), 0.0, ("drift", "vol", "terminal"))
     sample.target[:] = g
     return sample, Surrogate.constant(float(np.mean(g)))
 
@@ -131,8 +125,8 @@ def driver_structure(engine: Engine, sample: Sample) -> Structure:
     if rank < d and rank <= MAX_DIRECTIONS:
         return Structure(SUBSPACE, np.ascontiguousarray(directions[:rank]), *steps)
     for rank in range(min(d // 3, MAX_DIRECTIONS // 2) + 1 if d > 1 else 0):
-        if (directions := _besides_z(fz, z, rank)) is not None:
-            return Structure(RADIAL, directions, *steps)
+        if (others := _besides_z(fz, z, rank)) is not None:
+            return Structure(RADIAL, others, *steps)
     return Structure(FULL, np.zeros((0, d)), *steps)
 
 

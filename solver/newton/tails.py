@@ -77,9 +77,7 @@ class Tails:
         step = cloud.z / np.linalg.norm(cloud.z, axis=1, keepdims=True)
         size /= engine.problem.horizon**0.5
         x, driver = engine.dynamics.to_space(cloud.q), engine.dynamics.model.driver
-        below, here, above = (
-            call_rows(driver, cloud.t, x, cloud.y, cloud.z + k * size * step) for k in (-1, 0, 1)
-        )
+        below, here, above = (call_rows(driver, cloud.t, x, cloud.y, cloud.z + k * size * step) for k in (-1, 0, 1))
         return float(np.mean(np.nan_to_num(below - 2 * here + above, posinf=0.0, neginf=0.0))) / size**2
 
 

@@ -30,9 +30,7 @@ class Walker(NamedTuple):
     tangent: Tangent
     stream: np.ndarray
     drift: np.ndarray
-    stiffness: (
-        np.ndarray
-    )  # one number: the largest mean of |f_y| over a block, where the discount leaves weight
+    stiffness: np.ndarray  # one number: the largest mean of |f_y| over a block, where the discount leaves weight
     q: np.ndarray  # this and the rest are by slot
     dw: np.ndarray
     last_drift: np.ndarray

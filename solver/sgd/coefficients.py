@@ -172,9 +172,7 @@ def _add(tree: Tree, change: Change, points: np.ndarray, steps: np.ndarray, rows
 
 
 @inner
-def _visit(
-    tree: Tree, found: Walk, tile: np.ndarray, rows: np.ndarray, vectors: np.ndarray, update: bool
-) -> None:
+def _visit(tree: Tree, found: Walk, tile: np.ndarray, rows: np.ndarray, vectors: np.ndarray, update: bool) -> None:
     """Add to each point's vector the rows that meet it; with `update`, add the vector to those rows."""
     width, leaf = rows.shape[1], len(tree.nodes) - tree.leaves
     for group in range(0, tree.leaves, GROUP):

@@ -99,8 +99,6 @@ class GridField:
         head[: dim + 1] = arrays["head"]
         stored = {name.removeprefix("fit."): a for name, a in arrays.items() if name.startswith("fit.")}
         is_expansion = {"coefficients": False, "expansion": True}[str(arrays["form"])]
-        fit = (
-            Expansion.from_arrays(sizes, stored) if is_expansion else Coefficients.from_arrays(sizes, stored)
-        )
+        fit = Expansion.from_arrays(sizes, stored) if is_expansion else Coefficients.from_arrays(sizes, stored)
         boxes = Boxes(low, high, bool(arrays["periodic"]))
         return cls(sizes, float(arrays["horizon"]), boxes, fit, head, arrays["iterates"])

@@ -91,9 +91,7 @@ def _tap(taps: Taps, x: np.ndarray, span: int) -> _Tapped:
             offset, across = find(taps, item(x, i))
             for tap in range(count):
                 function, value = read(taps, offset + tap, across)
-                store(
-                    tapped.row, i * count + tap, np.int32((slot * rows + function - taps.has_constant) * WIDE)
-                )
+                store(tapped.row, i * count + tap, np.int32((slot * rows + function - taps.has_constant) * WIDE))
                 store(tapped.value, i * count + tap, value)
             slot = slot + 1 if slot + 1 < span else 0
     return tapped
@@ -126,9 +124,7 @@ def _row(table: np.ndarray, tapped: _Tapped, at: int) -> Any:
 
 
 @inlined
-def _times_hats(
-    levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int
-) -> None:
+def _times_hats(levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int) -> None:
     """Multiply the polynomial by one coordinate's. Both have the constant term 1."""
     level, zero = len(levels), wide(0.0)
     for e in range(1, level):
@@ -143,9 +139,7 @@ def _times_hats(
 
 
 @inlined
-def _times_prewavelets(
-    levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int
-) -> None:
+def _times_prewavelets(levels: tuple, product: Any, factor: Any, table: np.ndarray, tapped: _Tapped, at: int) -> None:
     level, zero = len(levels), wide(0.0)
     for e in range(level):
         tap = at + e * PREWAVELET_TAPS

@@ -46,9 +46,7 @@ class Simulator:
         """Return the next paths. They overwrite the last."""
         forward, dim = self.forward, self.forward.dim
         if len(self.paths.dw) != count:
-            self.paths = Paths(
-                np.empty((self.steps + 1, count, dim)), np.empty((count, self.steps, dim)), self.h
-            )
+            self.paths = Paths(np.empty((self.steps + 1, count, dim)), np.empty((count, self.steps, dim)), self.h)
             self.paths.x[0] = forward.x0
         x, dw, _ = self.paths
         if forward.uniform:
@@ -66,9 +64,7 @@ class Simulator:
 
 
 @kernel(_nrt=False)
-def _euler(
-    model: Model, kind: int, b: np.ndarray, sigma: np.ndarray, shocks: np.ndarray, paths: Paths
-) -> None:
+def _euler(model: Model, kind: int, b: np.ndarray, sigma: np.ndarray, shocks: np.ndarray, paths: Paths) -> None:
     x, h = paths.x, paths.h
     count, steps, dim = shocks.shape
     for n in range(steps):

@@ -72,9 +72,7 @@ class Descent:
 
     def _sizes(self, problem: Problem) -> Sizes:
         passes, picard = (self.iterations, True) if isinstance(self, Picard) else (1, False)
-        return Sizes(
-            self.basis, problem.dim, self.steps, self.samples, passes, picard, problem.forward.uniform
-        )
+        return Sizes(self.basis, problem.dim, self.steps, self.samples, passes, picard, problem.forward.uniform)
 
     def estimate(self, problem: Problem) -> Cost:
         """Forecast the memory and time of a solve."""

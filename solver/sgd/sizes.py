@@ -76,9 +76,7 @@ def fresh_paths(sizes: Sizes, strategy: Strategy) -> int:
 
 def forecast(sizes: Sizes) -> Cost:
     strategy = choose(sizes)
-    cycles = (
-        (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
-    )
+    cycles = (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
     tables = 48 * 4**sizes.basis.level  # of the functions on [0, 1], while they are built
     return Cost(BASE_BYTES + tables + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
 
@@ -117,17 +115,13 @@ def _touch(sizes: Sizes) -> float:
 def _pair(sizes: Sizes) -> float:
     """One value of the kernel."""
     level = sizes.basis.level
-    products = (
-        math.comb(level, 2) + 1 if isinstance(sizes.basis, Hat) else math.comb(level + 1, 2) + 4 * level
-    )
+    products = math.comb(level, 2) + 1 if isinstance(sizes.basis, Hat) else math.comb(level + 1, 2) + 4 * level
     return sizes.dim * (products + 2**level / 128) / NARROW + 0.5
 
 
 def _in_block(sizes: Sizes, block: int) -> float:
     """Correcting for the earlier paths of the block, and the block's calls from Python."""
-    return (
-        (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 2e5 / (block * sizes.steps)
-    )
+    return (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 2e5 / (block * sizes.steps)
 
 
 def _date_bytes(sizes: Sizes) -> float:
@@ -135,9 +129,7 @@ def _date_bytes(sizes: Sizes) -> float:
 
 
 def _coefficient_bytes(sizes: Sizes) -> float:
-    return _date_bytes(sizes) * (
-        (1 + sizes.picard) * sizes.steps + sizes.uniform * sizes.passes / sizes.width
-    )
+    return _date_bytes(sizes) * ((1 + sizes.picard) * sizes.steps + sizes.uniform * sizes.passes / sizes.width)
 
 
 def _block_bytes(sizes: Sizes, block: int) -> float:

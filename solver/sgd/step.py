@@ -150,9 +150,7 @@ def step_block(
 
 
 @kernel(_nrt=False)
-def step_paths(
-    model: Model, state: State, paths: Paths, block: Block, tree: Tree, found: Walk, fits: tuple
-) -> None:
+def step_paths(model: Model, state: State, paths: Paths, block: Block, tree: Tree, found: Walk, fits: tuple) -> None:
     """Take the block's steps on the coefficients `fits` (current, frozen), one path after the other."""
     rows, frozen = fits
     steps, size, width = rows.shape

@@ -58,9 +58,7 @@ def _tabulate(basis: Basis, nodal: np.ndarray, coarse: int, fine: int) -> Taps:
         used.append(np.broadcast_to(taps < len(members), (len(absent), wanted)))
     chosen, weight = np.hstack(function), np.hstack(used)
     left, right = (np.take_along_axis(ends, chosen, 1) * weight for ends in (nodal[:-1], nodal[1:]))
-    numbers, left, rise = (
-        np.ascontiguousarray(table) for table in (chosen.astype(np.int32), left, right - left)
-    )
+    numbers, left, rise = (np.ascontiguousarray(table) for table in (chosen.astype(np.int32), left, right - left))
     return Taps(numbers, left, rise, excess[chosen[0]], len(excess), has_constant)
 
 

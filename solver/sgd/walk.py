@@ -67,13 +67,7 @@ def factors(basis: Basis, dim: int) -> np.ndarray:
     lists = [np.empty((int(b == 0), 0), np.int16) for b in range(basis.level)]
     for _ in range(dim):
         lists = [
-            np.vstack(
-                [
-                    np.insert(lists[b - e], lists[0].shape[1], k, axis=1)
-                    for k, e in enumerate(excess)
-                    if e <= b
-                ]
-            )
+            np.vstack([np.insert(lists[b - e], lists[0].shape[1], k, axis=1) for k, e in enumerate(excess) if e <= b])
             for b in range(basis.level)
         ]
     return np.vstack(lists)

@@ -40,9 +40,7 @@ def test_reference_matches_an_independent_value(name, constants, value, toleranc
 
 
 def test_quadratic_reference_is_continuous_at_a_zero():
-    assert catalogue.quadratic.reference(a=0) == pytest.approx(
-        catalogue.quadratic.reference(a=1e-5), abs=1e-5
-    )
+    assert catalogue.quadratic.reference(a=0) == pytest.approx(catalogue.quadratic.reference(a=1e-5), abs=1e-5)
 
 
 def test_one_rate_gives_black_scholes():
@@ -116,9 +114,7 @@ def test_closed_form_solves_the_equation(name):
     for x in np.random.default_rng(1).normal(size=(5, 3)):
         up, down = (np.array([u(t, x + sign * e) for e in np.eye(3) * step]) for sign in (1, -1))
         gradient, curvature = (up - down) / (2 * step), (up - 2 * u(t, x) + down) / step**2
-        linear = (
-            (u(t + step, x) - u(t - step, x)) / (2 * step) + drift(x) @ gradient + vol(x) ** 2 @ curvature / 2
-        )
+        linear = (u(t + step, x) - u(t - step, x)) / (2 * step) + drift(x) @ gradient + vol(x) ** 2 @ curvature / 2
         assert problem.driver(t, x, u(t, x), vol(x) * gradient) == pytest.approx(-linear, abs=1e-5)
         assert problem.terminal(x) == pytest.approx(u(problem.horizon, x))
 

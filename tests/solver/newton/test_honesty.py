@@ -70,18 +70,14 @@ def test_many_directions_on_a_small_budget():
 
 def test_a_stiff_driver_is_resolved():
     """Coarse grids all agree on cos(0) = 1."""
-    solution = solve(
-        Problem(Brownian(2), lambda t, x, y, z: -200 * (y - math.cos(x[0])), lambda x: math.cos(x[0]), 1)
-    )
+    solution = solve(Problem(Brownian(2), lambda t, x, y, z: -200 * (y - math.cos(x[0])), lambda x: math.cos(x[0]), 1))
     assert solution.status == "ok"
     assert holds(solution, 200 / 200.5)
 
 
 def test_a_driver_with_its_kinks_at_the_solution():
     """z has three positive components and seven that are 0, so the driver is a drift of 0.3 in those three."""
-    problem = Problem(
-        Brownian(10), lambda t, x, y, z: 0.3 * np.abs(z).sum(), lambda x: math.tanh(x[:3].sum()), 1
-    )
+    problem = Problem(Brownian(10), lambda t, x, y, z: 0.3 * np.abs(z).sum(), lambda x: math.tanh(x[:3].sum()), 1)
     solution, truth = solve(problem, SMALL), gaussian_mean(lambda s: math.tanh(s * 3**0.5 + 0.9), None)
     assert holds(solution, truth)
     assert solution.y0 == pytest.approx(truth, rel=5e-3)
@@ -113,9 +109,7 @@ def test_a_payoff_that_no_path_reaches_is_not_called_zero():
 
 
 def test_a_solution_that_blows_up_is_no_success():
-    solution = solve(
-        Problem(Brownian(2), lambda t, x, y, z: y * y, lambda x: 1 + 0.1 * math.sin(x[0]), 2), SMALL
-    )
+    solution = solve(Problem(Brownian(2), lambda t, x, y, z: y * y, lambda x: 1 + 0.1 * math.sin(x[0]), 2), SMALL)
     assert solution.status != "ok"
     assert not np.isfinite(solution.ci).any()
 

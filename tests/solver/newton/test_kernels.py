@@ -79,21 +79,15 @@ def test_z_is_sigma_times_the_gradient_and_the_hedge_is_unbiased(forward, sigma)
     for v in (surrogate, Surrogate.constant(0.0)):
         levels = Levels(engine, v, 8)
         levels.add(100_000)
-        means.append(
-            levels.mean + values_at(engine.dynamics, levels.fit, engine.starts(1, engine.rng()))[0, 0, 0]
-        )
+        means.append(levels.mean + values_at(engine.dynamics, levels.fit, engine.starts(1, engine.rng()))[0, 0, 0])
         widths.append(levels.sampling)
     assert abs(means[0] - means[1]) < 1.5 * np.hypot(*widths) < 0.03
 
 
 def test_the_hedge_leaves_a_variance_of_second_order():
     """v = g = |x|^2 is the solution with f = -3, and a second-order hedge of it is exact."""
-    engine = Engine(
-        Problem(Brownian(3, correlation=0.4), lambda t, x, y, z: -3.0, lambda x: x @ x, 1), 0, None
-    )
-    v = Surrogate(
-        [Feature(kinds.NORM, weights=1.0)], [((0, 1),)], np.ones((4, 1)), np.zeros((4, 1)), np.ones(1)
-    )
+    engine = Engine(Problem(Brownian(3, correlation=0.4), lambda t, x, y, z: -3.0, lambda x: x @ x, 1), 0, None)
+    v = Surrogate([Feature(kinds.NORM, weights=1.0)], [((0, 1),)], np.ones((4, 1)), np.zeros((4, 1)), np.ones(1))
     levels = Levels(engine, v, 8)
     levels.add(256)
     assert levels.loss < 1e-24

@@ -43,9 +43,7 @@ def test_prewavelets_are_orthogonal_between_levels():
 def test_the_local_basis_spans_the_prewavelets(level):
     basis, u = Prewavelet(level), np.linspace(0, 1, 301)
     expected = [Grid("prewavelet", level, 1)(np.array([point])) for point in u]
-    np.testing.assert_allclose(
-        bases.local_values(basis, u) @ bases.in_local_basis(basis), expected, atol=1e-12
-    )
+    np.testing.assert_allclose(bases.local_values(basis, u) @ bases.in_local_basis(basis), expected, atol=1e-12)
 
 
 def test_few_functions_meet_a_point():

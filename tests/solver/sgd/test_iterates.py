@@ -162,7 +162,5 @@ def test_a_direct_step_follows_the_gradient_by_finite_differences(case, derivati
     moved += [(solution.z(n * dense.h, x[n]), dense.z[n], n) for n in range(STEPS)]
     for after, before, n in moved:
         psi = dense.psi(n, x[n])
-        np.testing.assert_allclose(
-            (psi @ before - after) / 1e-3, psi @ gradient(before), rtol=1e-5, atol=1e-7
-        )
+        np.testing.assert_allclose((psi @ before - after) / 1e-3, psi @ gradient(before), rtol=1e-5, atol=1e-7)
     assert sum(dense.psi(n, x[n]).any() for n in range(STEPS)) >= 3

@@ -15,9 +15,7 @@ def rates(*rows):
 CHECKS = {
     "financial 5": (
         financial.make(5),
-        Direct(
-            Hat(3, 2), 10, 5000, rates((0.95, 0, 0.3, 100), (1, 0, 5, 100), (1, 0.001, 0.01, 100)), start_y=5
-        ),
+        Direct(Hat(3, 2), 10, 5000, rates((0.95, 0, 0.3, 100), (1, 0, 5, 100), (1, 0.001, 0.01, 100)), start_y=5),
         (8.13, 6, 0.12),
     ),
     "financial 25": (
@@ -33,9 +31,7 @@ CHECKS = {
     ),
     "challenging 2": (
         challenging.make(2),
-        Direct(
-            Hat(3, 2), 20, 10_000, rates((1, 0, 0.5, 100), (1, 0, 5, 100), (1, 0.2, 0.5, 100)), start_y=0.1
-        ),
+        Direct(Hat(3, 2), 20, 10_000, rates((1, 0, 0.5, 100), (1, 0, 5, 100), (1, 0.2, 0.5, 100)), start_y=0.1),
         (0.572, 4, 0.007),
     ),
     "quadratic 5": (

@@ -41,9 +41,7 @@ def linear(forward):
 def exact(sigma, moved, x0=(1.0, 1.0)):
     """Return y0, and z at date 0. `moved` is the sum of drift * h."""
     slope, growth = np.array([1.0, 2.0]), 1 + DISCOUNT / STEPS
-    return (np.add(x0, moved) + PRICE * sigma[:, 0]) @ slope / growth**STEPS, slope @ sigma / growth ** (
-        STEPS - 1
-    )
+    return (np.add(x0, moved) + PRICE * sigma[:, 0]) @ slope / growth**STEPS, slope @ sigma / growth ** (STEPS - 1)
 
 
 FORWARDS = {
