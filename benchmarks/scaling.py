@@ -97,9 +97,8 @@ def start(repeats: int) -> None:
     with tempfile.TemporaryDirectory() as cache:
         for name, dim, a in (("empty cache", 5, 1.0), ("again, with another dim and a", 7, 0.5)):
             code, variables = _COUNT_COMPILES.format(dim=dim, a=a), {**environ, "SPARSE_BSDE_CACHE": cache}
-            print(
-                f"| {name} | {subprocess.check_output([sys.executable, '-c', code], env=variables, text=True).strip()} |"
-            )
+            counts = subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
+            print(f"| {name} | {counts.strip()} |")
 
 
 def main(argv: list[str]) -> None:
