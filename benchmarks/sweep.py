@@ -138,13 +138,9 @@ def workers(runs: int, samples: int, repeats: int, folder: Path) -> None:
 
 
 def main(argv: list[str]) -> None:
-    parser = argparse.ArgumentParser(
-        "sweep", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = argparse.ArgumentParser("sweep", description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("mode", choices=["scale", "workers"], nargs="?", default="scale")
-    parser.add_argument(
-        "--sizes", type=int, nargs="+", default=[1000, 10000], help="scale: runs in each sweep"
-    )
+    parser.add_argument("--sizes", type=int, nargs="+", default=[1000, 10000], help="scale: runs in each sweep")
     parser.add_argument("--runs", type=int, default=8, help="workers: runs in the sweep")
     parser.add_argument("--samples", type=int, default=300_000, help="workers: paths in each run")
     parser.add_argument("--repeats", type=int, default=2, help="workers: sweeps on each side")

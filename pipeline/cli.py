@@ -59,9 +59,7 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
         name: group.add_parser(name, help=text, description=text, formatter_class=layout, allow_abbrev=False)
         for name, text in _COMMANDS.items()
     }
-    sub["rerun"].add_argument(
-        "run", metavar="RUN", help="a run_id from runs.csv (or its start), or a record's path"
-    )
+    sub["rerun"].add_argument("run", metavar="RUN", help="a run_id from runs.csv (or its start), or a record's path")
     for name, metavar, text in (
         ("run", "KEY=VALUE", "overrides, in Hydra's grammar"),
         ("list", "GROUP", "only these groups"),
@@ -81,20 +79,12 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
         )
     sub["run"].epilog = _KEYS + _EXAMPLES
     sub["run"].add_argument("--dry-run", action="store_true", help="check and list the runs, and start none")
-    sub["run"].add_argument(
-        "--cfg", "-c", choices=["job"], help="print each resolved config, and start no run"
-    )
+    sub["run"].add_argument("--cfg", "-c", choices=["job"], help="print each resolved config, and start no run")
     sub["run"].add_argument("--force", action="store_true", help="compute again what is already stored")
-    sub["run"].add_argument(
-        "--multirun", "-m", "--resolve", action="store_true", help="accepted, and not needed"
-    )
-    sub["report"].add_argument(
-        "--all", action="store_true", help="every stored run, not just the latest command's"
-    )
+    sub["run"].add_argument("--multirun", "-m", "--resolve", action="store_true", help="accepted, and not needed")
+    sub["report"].add_argument("--all", action="store_true", help="every stored run, not just the latest command's")
     for name, port in (("ui", 5000), ("head", 6379)):
-        sub[name].add_argument(
-            "--host", default="127.0.0.1", help="this machine's address (default %(default)s)"
-        )
+        sub[name].add_argument("--host", default="127.0.0.1", help="this machine's address (default %(default)s)")
         sub[name].add_argument("--port", type=int, default=port, help="default %(default)s")
     sub["worker"].add_argument("address", metavar="HOST:PORT", help="the head's address")
     for name, tool in (("ui", "mlflow server"), ("head", "ray start"), ("worker", "ray start")):
@@ -154,9 +144,7 @@ def _dispatch(args: argparse.Namespace) -> int:
         if stopping.stopping():
             raise
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-        remedy = (
-            " The disk is full. What is stored is intact: free some space, and run the same command again."
-        )
+        remedy = " The disk is full. What is stored is intact: free some space, and run the same command again."
         note(f"error: {error}{'.' + remedy if full else ''}")
         return 2 if isinstance(error, InputError) else 1
 

@@ -31,11 +31,7 @@ def run(args: Namespace) -> int:
                 "seed": seeds[key] if seeds[key][1:] else seeds[key][0],
                 **planned.options.tree,
             }
-            say(
-                yaml.safe_dump(
-                    document, sort_keys=False, allow_unicode=True, explicit_start=len(seeds) > 1
-                ).rstrip()
-            )
+            say(yaml.safe_dump(document, sort_keys=False, allow_unicode=True, explicit_start=len(seeds) > 1).rstrip())
         return 0
 
     from .sweep import run_sweep, stored_results
@@ -47,9 +43,7 @@ def run(args: Namespace) -> int:
         say(f"{each.id}  {'stored' if each.id in stored else 'to do '}  {each.label}")
     todo = [each.configuration.cost for each in planned.runs if each.id not in stored]
     seconds, memory = sum(c.seconds for c in todo), max((c.memory_bytes for c in todo), default=0)
-    forecast = (
-        f": very roughly {seconds:,.0f} s on one core, and up to {memory / 1e9:.2g} GB a run" if todo else ""
-    )
+    forecast = f": very roughly {seconds:,.0f} s on one core, and up to {memory / 1e9:.2g} GB a run" if todo else ""
     note(f"{count(len(planned.runs), 'run')}, {len(todo):,} to do{forecast}")
     return 0
 
@@ -168,9 +162,7 @@ def _stored_sweeps(args: Namespace) -> tuple["Options", list[Path]]:
             raise InputError(f"{options.output_dir} holds no results named {options.name}. {hint}")
         return options, [options.folder]
     if not folders:
-        raise InputError(
-            f"{options.output_dir} holds no results. Start with `sparse-bsde run`, or set output_dir."
-        )
+        raise InputError(f"{options.output_dir} holds no results. Start with `sparse-bsde run`, or set output_dir.")
     return options, folders
 
 

@@ -27,9 +27,7 @@ def find_record(given: str, output_dir: Path) -> Path:
         return Path(given).absolute()
     found = sorted(output_dir.glob(f"*/runs/{given}*.json")) if re.fullmatch("[0-9a-f]+", given) else []
     if not found:
-        raise InputError(
-            f"No run {given} is stored in {output_dir}. Give a run_id from runs.csv, or a record's path."
-        )
+        raise InputError(f"No run {given} is stored in {output_dir}. Give a run_id from runs.csv, or a record's path.")
     if len({path.stem for path in found}) > 1:
         raise InputError(f"{len(found)} runs start with {given}. Give more of the run_id.")
     return found[0]
@@ -47,9 +45,7 @@ def rerun(path: Path, executor: Executor) -> int:
     source = Source.from_zip(folder.source_path(digest)) if digest else None
     if source and source.digest != digest:
         raise InputError(f"{folder.source_path(digest or '')} has changed since the run.")
-    configuration = Configuration(
-        stored.configuration, stored.label, stored.config, stored.dim, Cost(0, 0), source
-    )
+    configuration = Configuration(stored.configuration, stored.label, stored.config, stored.dim, Cost(0, 0), source)
     run = Run(stored.id, configuration, stored.seed)
     again = interruptibly(lambda: carry_out(run, Job(executor.threads, executor.timeout))).record
 

@@ -130,9 +130,7 @@ def _prepare(folder: Folder, plan: Plan) -> None:
     try:
         folder.write_plan(_as_sweep(plan, {}), [run.id for run in plan.runs])
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
-        raise InputError(
-            f"Cannot write in {folder.path}: {error.strerror}. Set another output_dir."
-        ) from None
+        raise InputError(f"Cannot write in {folder.path}: {error.strerror}. Set another output_dir.") from None
     folder.remove_drafts()
     for source in {s.digest: s for run in plan.runs if (s := run.configuration.source)}.values():
         write_atomically(folder.source_path(source.digest), source.to_zip())
@@ -162,9 +160,7 @@ def _as_sweep(plan: Plan, records: dict[str, Record]) -> Sweep:
 
 def _show_fault(record: Record, folder: Folder, first: bool) -> None:
     note(f"{record.status}: {record.label} seed={record.seed}: {record.message}")
-    note(
-        record.traceback.rstrip() if first else f"  traceback in {shown_path(folder.record_path(record.id))}"
-    )
+    note(record.traceback.rstrip() if first else f"  traceback in {shown_path(folder.record_path(record.id))}")
 
 
 def _say_where(options: Options, reported: bool, upload_failure: str | None) -> None:

@@ -43,9 +43,7 @@ def _decode(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if not data.decode(errors="ignore").isascii():
-            raise InputError(
-                f"{path}, line {line}, is not UTF-8, though other text in it is. Retype it."
-            ) from None
+            raise InputError(f"{path}, line {line}, is not UTF-8, though other text in it is. Retype it.") from None
         text = data.decode("cp1252")
         if path not in _guessed:
             _guessed.add(path)

@@ -91,9 +91,7 @@ def sweep_from(requirement, shared, folder):
         (folder / name).write_text("raise SystemExit('one of the user\\'s own files was imported')")
     (folder / "conf" / "config.yaml").write_text("defaults: [a_group_of_the_users]")
 
-    done = sparse_bsde(
-        *SWEEP, command=[command], cwd=folder, env={"SPARSE_BSDE_CACHE": str(shared / "cache")}
-    )
+    done = sparse_bsde(*SWEEP, command=[command], cwd=folder, env={"SPARSE_BSDE_CACHE": str(shared / "cache")})
     assert done.returncode == 0, done.stderr
 
     results = folder / "results"

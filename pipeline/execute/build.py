@@ -98,9 +98,7 @@ def _rates(key: str, values: Any) -> Rates:
 
 def _mapping(key: str, values: Any) -> dict[str, Any]:
     if not isinstance(values, dict):
-        raise InputError(
-            f"{key}={values!s:.60} must be a mapping. See `sparse-bsde run method=direct --cfg job`."
-        )
+        raise InputError(f"{key}={values!s:.60} must be a mapping. See `sparse-bsde run method=direct --cfg job`.")
     return values
 
 

@@ -113,14 +113,8 @@ class Dispatcher:
             return
         if not self._executor.address:
             raise ClusterError("sparse-bsde was edited or upgraded during the sweep.")
-        differences = [
-            f"{k} {found.get(k)} against {v}" for k, v in installation().items() if found.get(k) != v
-        ]
-        cause = (
-            f"it has other code than the driver ({', '.join(differences)})"
-            if found
-            else "it lacks sparse-bsde"
-        )
+        differences = [f"{k} {found.get(k)} against {v}" for k, v in installation().items() if found.get(k) != v]
+        cause = f"it has other code than the driver ({', '.join(differences)})" if found else "it lacks sparse-bsde"
         warn(f"The Ray node at {ip} is refused: {cause}. Give it the driver's version, and restart it.")
         self._refused.add(node_id)
         self._by_request.clear()
@@ -162,9 +156,7 @@ class Dispatcher:
                 f"{self._threads} CPU, and the largest has {memory / 1e9:.3g} GB and {cpus}."
             )
         else:
-            problem = (
-                f"The Ray cluster has no node with a CPU{' and the same code' if self._refused else ''}."
-            )
+            problem = f"The Ray cluster has no node with a CPU{' and the same code' if self._refused else ''}."
         patience = self._executor.wait if self._executor.address else 0.0
         if self._unfit_since is None:
             self._unfit_since = time.monotonic()

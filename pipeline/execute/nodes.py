@@ -43,9 +43,7 @@ def worker(host: str, port: int, extra: Sequence[str]) -> Launch:
 def reach(host: str, port: int) -> tuple[str, str]:
     """Return our IP address and the head's. Ray itself would retry a wrong address for many minutes."""
     try:
-        with socket.create_connection(
-            (LOOPBACK if host == "localhost" else host, port), CONNECT_TIMEOUT_S
-        ) as s:
+        with socket.create_connection((LOOPBACK if host == "localhost" else host, port), CONNECT_TIMEOUT_S) as s:
             return s.getsockname()[0], s.getpeername()[0]
     except (OSError, UnicodeError) as error:
         raise InputError(

@@ -45,9 +45,7 @@ def _embedded(workers: int | None) -> Iterator[None]:
 
     others = set(stopping.descendants())
     short = len(tempfile.gettempdir().encode()) <= _LONGEST_TEMP_DIR
-    with tempfile.TemporaryDirectory(
-        prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True
-    ) as temp:
+    with tempfile.TemporaryDirectory(prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True) as temp:
         try:
             with _variables(node_variables()):
                 ray.init(
@@ -119,9 +117,7 @@ def _has_node_here(head_ip: str, port: int) -> bool:
 def _own_node(host: str, port: int) -> Iterator[None]:
     """Ray's driver talks to the cluster through a node on its own machine. This one takes no runs."""
     note("This machine is not in the cluster: joining it as a node with no CPUs.")
-    launch = nodes.worker(
-        host, port, ["--num-cpus=0", "--num-gpus=0", f"--object-store-memory={_OBJECT_STORE_BYTES}"]
-    )
+    launch = nodes.worker(host, port, ["--num-cpus=0", "--num-gpus=0", f"--object-store-memory={_OBJECT_STORE_BYTES}"])
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     process = subprocess.Popen(
         launch.command,

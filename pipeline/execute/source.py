@@ -143,9 +143,7 @@ class Program:
 
     def _place(self, error: BaseException) -> str:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [
-            f for f in frames if f.filename == str(self.path) or _relative(Path(f.filename), self.path.parent)
-        ]
+        own = [f for f in frames if f.filename == str(self.path) or _relative(Path(f.filename), self.path.parent)]
         return f"{own[-1].filename}, line {own[-1].lineno}" if own else str(self.path)
 
 

@@ -71,9 +71,7 @@ def carry_out(run: Run, job: Job, progress: Callable[[str], None] | None = None)
             f"Its process died {ATTEMPTS} times (exit code {child.process.returncode}).",
         )
     times = {"started": started, "finished": time.time()}
-    return Result(
-        run.record(status, message=message, traceback=dump, provenance=worker_provenance(), **times)
-    )
+    return Result(run.record(status, message=message, traceback=dump, provenance=worker_provenance(), **times))
 
 
 def _serve(connection: Connection, dump: int) -> None:

@@ -33,9 +33,7 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
     try:
         program = unpack(source) if source else None
         problem = build_problem(config["problem"], program)
-        solution = solve(
-            problem, build_method(config), run.seed, threads=job.threads, progress=progress or False
-        )
+        solution = solve(problem, build_method(config), run.seed, threads=job.threads, progress=progress or False)
         values = _values(solution)
         try:
             values["reference"] = _reference(run, program)

@@ -41,20 +41,14 @@ class Assembler:
         """Refuse a key that no run has. A file may hold keys for options that this command left out."""
         for (key, origin), config in self._unplaced.items():
             group = key.partition(".")[0]
-            options = (
-                sorted(other_problems)
-                if group == "problem" and origin
-                else self._composer.library.options(group)
-            )
+            options = sorted(other_problems) if group == "problem" and origin else self._composer.library.options(group)
             if (key, origin) in self._placed:
                 continue
             owners = [o for o in options if assign({group: self._composer.fresh(group, o)}, key, None)]
             if owners and origin:
                 continue
             if config[group] is None:
-                remedy = (
-                    f"method={config['method']['name']} takes no basis. Add method=direct or method=picard."
-                )
+                remedy = f"method={config['method']['name']} takes no basis. Add method=direct or method=picard."
             elif owners:
                 remedy = f"It belongs to {group}={' or '.join(owners)}."
             else:
@@ -103,9 +97,7 @@ class Assembler:
     def _read_preset(self, entry: Any, origin: str) -> _Preset:
         well_formed = isinstance(entry, dict) and "set" in entry and entry.keys() <= {"when", "set"}
         if not well_formed or not all(isinstance(part, dict) for part in entry.values()):
-            raise InputError(
-                f"{origin}: a preset is written `- {{when: {{KEY: VALUE}}, set: {{KEY: VALUE}}}}`."
-            )
+            raise InputError(f"{origin}: a preset is written `- {{when: {{KEY: VALUE}}, set: {{KEY: VALUE}}}}`.")
         library = self._composer.library
         conditions = {}
         settings = read_settings(entry["set"], library, origin)

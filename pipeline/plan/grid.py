@@ -116,9 +116,7 @@ class _Selection:
         self._offered: dict[str, list[Any]] = {key: [] for key in wanted}
         self._any = False
 
-    def keep(
-        self, case: Case, config: dict[str, Any], choices: dict[str, str], seeds: list[int]
-    ) -> list[int]:
+    def keep(self, case: Case, config: dict[str, Any], choices: dict[str, str], seeds: list[int]) -> list[int]:
         for key, axis in self._wanted.items():
             if key == "seed":
                 self._offered[key] += seeds

@@ -30,9 +30,7 @@ class Library:
                     f"Files go in a subfolder named after their group, such as {folder}/experiment/mine.yaml."
                 )
             if any((folder / f"config{suffix}").exists() for suffix in SUFFIXES):
-                warn(
-                    f"The config file at the top of {folder} is not read. Move it into {folder}/experiment/."
-                )
+                warn(f"The config file at the top of {folder} is not read. Move it into {folder}/experiment/.")
             self.files.update(found)
 
     def options(self, group: str) -> list[str]:

@@ -101,11 +101,7 @@ def read_options(
 
 
 def check_name(name: str) -> str:
-    if (
-        not name.strip()
-        or name.startswith((".", "mlflow."))
-        or re.search(r"[/\\\x00-\x1f\ud800-\udfff]", name)
-    ):
+    if not name.strip() or name.startswith((".", "mlflow.")) or re.search(r"[/\\\x00-\x1f\ud800-\udfff]", name):
         raise InputError(
             f"name={name!r} must name one folder: no slash, and not starting with '.' or 'mlflow.'. "
             "To put results elsewhere, set output_dir."

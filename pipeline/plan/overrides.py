@@ -37,9 +37,7 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
         left, equals, text = argument.partition("=")
         match = _KEY.fullmatch(left.strip())
         if not match or not (equals or match[1] == "~"):
-            raise InputError(
-                f"{argument!r} is not an override. Write KEY=VALUE, with no space around = or a comma."
-            )
+            raise InputError(f"{argument!r} is not an override. Write KEY=VALUE, with no space around = or a comma.")
         prefix, key = match.groups()
         if key in axes:
             raise InputError(f"{key} is given twice. Give it once; to sweep it, write {key}=A,B.")
@@ -78,9 +76,7 @@ def parse_values(key: str, text: str, library: Library) -> list[Any]:
     except (HydraException, RecursionError) as error:
         if _GRAMMAR.match(text) or not all(piece.strip() for piece in text.split(",")):
             cause = str(error).splitlines()[0]
-            raise InputError(
-                f"{key}={text:.200} does not follow Hydra's override grammar: {cause:.200}"
-            ) from None
+            raise InputError(f"{key}={text:.200} does not follow Hydra's override grammar: {cause:.200}") from None
         return [_word(piece.strip()) for piece in text.split(",")]
     if isinstance(value, ChoiceSweep):
         return [Override._convert_value(item) for item in value.list]

@@ -27,9 +27,7 @@ class Validator:
         self._programs: dict[Path, Program] = {}
         self._latest: tuple[str, Problem, Source | None] | None = None
 
-    def configuration(
-        self, config: dict[str, Any], choices: dict[str, str], axes: list[str]
-    ) -> Configuration:
+    def configuration(self, config: dict[str, Any], choices: dict[str, str], axes: list[str]) -> Configuration:
         config["problem"]["name"] = str(config["problem"].get("name", choices["problem"]))
         varied = [
             f"{key}={shown(value)}"

@@ -61,9 +61,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], str]:
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(content, dict):
-        raise InputError(
-            f"{path} {'is empty' if content is None else 'has no keys'}. Write `key: value` lines."
-        )
+        raise InputError(f"{path} {'is empty' if content is None else 'has no keys'}. Write `key: value` lines.")
     return content, text
 
 

@@ -68,9 +68,7 @@ def _fit(key: str, rows: list[Row]) -> Fit:
         bound = np.polyfit(sizes, (run.dim - 1) * np.log2(sizes) - 4 * sizes, 1)[0]
     elif key == "method.steps":
         bound = -1.0
-    return Fit(
-        key, rows, sizes, errors, float(slope), math.sqrt(covariance[0, 0]), float(intercept), float(bound)
-    )
+    return Fit(key, rows, sizes, errors, float(slope), math.sqrt(covariance[0, 0]), float(intercept), float(bound))
 
 
 def convergence(found: Sequence[Fit]) -> Iterator[Plot]:
@@ -105,12 +103,8 @@ def slopes(found: Sequence[Fit]) -> Table:
     lines = []
     for fit in found:
         keys = [key for key in all_keys(fit.rows) if key not in (*SIZES, "case")]
-        label = (
-            f"{SIZES[fit.key][0]} from {fit.sizes[0]:,.0f} to {fit.sizes[-1]:,.0f}: {fit.rows[0].label(keys)}"
-        )
+        label = f"{SIZES[fit.key][0]} from {fit.sizes[0]:,.0f} to {fit.sizes[-1]:,.0f}: {fit.rows[0].label(keys)}"
         unknown = "below 0" if fit.key == "method.iterations" else "none"
         bound = f"{fit.bound:.2f}" if math.isfinite(fit.bound) else unknown
         lines.append([Cell(label), Cell(f"{fit.slope:.2f}", f"{fit.slope_error:.2f}"), Cell(bound)])
-    return Table(
-        ["Size", "Fitted slope", "The bound's slope"], lines, notes=["± is one standard error of the fit."]
-    )
+    return Table(["Size", "Fitted slope", "The bound's slope"], lines, notes=["± is one standard error of the fit."])

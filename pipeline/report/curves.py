@@ -28,9 +28,7 @@ def learning(rows: Sequence[Row]) -> Iterator[Plot]:
         yield Plot("learning-z0", "Learning z₀", caption + note, figure)
     if boxes := [row for row in rows if row.uniform]:
         figure, note = _each(boxes, _draw_loss, "Paths", "Loss")
-        yield Plot(
-            "learning-loss", "Learning u(0, ·)", "The squared residual during the descent." + note, figure
-        )
+        yield Plot("learning-loss", "Learning u(0, ·)", "The squared residual during the descent." + note, figure)
 
 
 def iterates(rows: Sequence[Row]) -> Iterator[Plot]:
@@ -50,9 +48,7 @@ def iterates(rows: Sequence[Row]) -> Iterator[Plot]:
 def sections(rows: Sequence[Row]) -> Iterator[Plot]:
     if boxes := [row for row in rows if any(run.sections for run in row.runs)]:
         figure, note = _each(boxes, _draw_section, "x₁", "u(0, x)")
-        caption = (
-            "Along the first coordinate, through the centre of the starting box, with a line for each seed."
-        )
+        caption = "Along the first coordinate, through the centre of the starting box, with a line for each seed."
         yield Plot("sections", "The fitted function", caption + note, figure)
 
 
@@ -75,9 +71,7 @@ def _seeds(ax: Axes, row: Row, lines: Sequence[tuple[np.ndarray, np.ndarray]], d
     style = marks(row.method) | ({"markersize": 2.5} if dots else {"marker": ""})
     for x, y in lines:
         # A run that overflowed passes through values that no axis can hold.
-        ax.plot(
-            x, np.where(abs(y) < 1e100, y, np.nan), alpha=max(0.4, 1 / len(lines)), linewidth=0.8, **style
-        )
+        ax.plot(x, np.where(abs(y) < 1e100, y, np.nan), alpha=max(0.4, 1 / len(lines)), linewidth=0.8, **style)
 
 
 def _paths_axis(ax: Axes) -> None:

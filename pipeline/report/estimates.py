@@ -86,9 +86,7 @@ def _entries(group: Sequence[Row], name: Sequence[str]) -> list[tuple[float, flo
     for source, (y0, low, high) in published_y0(group[0].first).items():
         style = {"color": marks(source)["color"], "marker": _PUBLISHED_MARKERS[source], "mfc": "white"}
         if math.isfinite(y0):
-            entries.append(
-                (y0, (high - low) / 2, style | {"label": f"{SOURCES[source]} (published)", "mew": 0.8})
-            )
+            entries.append((y0, (high - low) / 2, style | {"label": f"{SOURCES[source]} (published)", "mew": 0.8}))
     return entries
 
 
@@ -129,9 +127,7 @@ def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
         ax.errorbar(x, [s.y0 for s in summaries], half_widths, ls="", elinewidth=1, label=label, **style)
     drawn = [row for line in shown for row in line if math.isfinite(row.summary.reference)]
     for line in split(drawn, [other for other in others if other.startswith("problem")]):
-        ax.plot(
-            *zip(*sorted({(row.place[key], row.summary.reference) for row in line}), strict=True), **TRUTH
-        )
+        ax.plot(*zip(*sorted({(row.place[key], row.summary.reference) for row in line}), strict=True), **TRUTH)
     low, high = rows[0].place[key], rows[-1].place[key]
     if low > 0 and high >= 50 * low:
         ax.set_xscale("log")
@@ -153,9 +149,7 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
     for method, group in grouped(shown, lambda row: row.method).items():
         x = [row.summary.runtime_s for row in group]
         y = [math.sqrt(row.squared_errors.mean()) / (_size(row) if relative else 1) for row in group]
-        ax.loglog(
-            x, y, ls="", markersize=5, alpha=0.85, label=text(METHODS.get(method, method)), **marks(method)
-        )
+        ax.loglog(x, y, ls="", markersize=5, alpha=0.85, label=text(METHODS.get(method, method)), **marks(method))
         if len(shown) <= 20:
             for row, point in zip(group, zip(x, y, strict=True), strict=True):
                 label = text(row.label(keys), 24)
@@ -163,9 +157,7 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
     ax.margins(0.1)
     log_ticks(ax.xaxis, ax.yaxis)
     legend(figure)
-    caption = (
-        "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."
-    )
+    caption = "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."
     yield Plot("cost", "Error against run time", caption + selection(len(shown), len(rows)), figure)
 
 

@@ -32,9 +32,7 @@ def render_page(rows: Sequence[Row], **parts: Any) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"base64": lambda data: base64.b64encode(data).decode(), "cut": _cut}
-    source, style = (
-        (files(__package__) / n).read_text(encoding="utf-8") for n in ("page.html.j2", "page.css")
-    )
+    source, style = ((files(__package__) / n).read_text(encoding="utf-8") for n in ("page.html.j2", "page.css"))
     records = [run for row in rows for run in row.runs]
     counts, keys = Counter(run.status for run in records), all_keys(rows)
     troubles = _troubles(rows)
@@ -57,13 +55,9 @@ def _cut(table: Table) -> Table:
     """A long table's first lines, or rather those with a fault, in their order."""
     if len(table.lines) <= MAX_LINES:
         return table
-    ranked = sorted(
-        range(len(table.lines)), key=lambda k: all(cell.status == "ok" for cell in table.lines[k])
-    )
+    ranked = sorted(range(len(table.lines)), key=lambda k: all(cell.status == "ok" for cell in table.lines[k]))
     note = f"{MAX_LINES} of {len(table.lines):,} lines are shown. summary.csv has every configuration."
-    return table._replace(
-        lines=[table.lines[k] for k in sorted(ranked[:MAX_LINES])], notes=[note, *table.notes]
-    )
+    return table._replace(lines=[table.lines[k] for k in sorted(ranked[:MAX_LINES])], notes=[note, *table.notes])
 
 
 def _scores(rows: Sequence[Row]) -> list[dict[str, Any]]:

@@ -53,9 +53,7 @@ class Row:
         return ": ".join(filter(None, [self.place["case"] if "case" in shown else "", settings]))
 
 
-def make_rows(
-    records: Sequence[Record], axes: Sequence[str], cases: Mapping[str, Sequence[str]]
-) -> list[Row]:
+def make_rows(records: Sequence[Record], axes: Sequence[str], cases: Mapping[str, Sequence[str]]) -> list[Row]:
     case_of = {configuration: label for label, members in cases.items() for configuration in members}
     of_problem = [key for key in axes if key.startswith("problem.")]
     keys = dict.fromkeys(["problem", "problem.dim", *of_problem, "method", "basis", *axes])
@@ -90,9 +88,7 @@ def values(rows: Iterable[Row], key: str) -> set[Any]:
 def numeric_axes(rows: Sequence[Row], least: int) -> list[str]:
     """The axes on which the rows take at least `least` values, all numbers. The longest is first."""
     found = {key: values(rows, key) for key in all_keys(rows)}
-    keys = [
-        k for k, seen in found.items() if len(seen) >= least and all(type(v) in (int, float) for v in seen)
-    ]
+    keys = [k for k, seen in found.items() if len(seen) >= least and all(type(v) in (int, float) for v in seen)]
     return sorted(keys, key=lambda key: -len(found[key]))
 
 

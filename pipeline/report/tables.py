@@ -135,9 +135,7 @@ def _reference_note(row: Row) -> str:
 
 
 def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
-    notes = [
-        "± is the half-width of a 95% interval: Student's over the seeds, or the run's own for one seed."
-    ]
+    notes = ["± is the half-width of a 95% interval: Student's over the seeds, or the run's own for one seed."]
     if any(row.method != "newton" for row in rows):
         notes.append("The intervals of Direct and Picard leave out the bias of the time step and the basis.")
     if sources:

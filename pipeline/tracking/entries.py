@@ -33,9 +33,7 @@ class Content(NamedTuple):
 
 def of_record(record: Record) -> Content:
     now = milliseconds(record.finished)
-    values = {
-        name: getattr(record, name) for name in (*_SHARED, "compile_s", "terminal_loss", "outside_share")
-    }
+    values = {name: getattr(record, name) for name in (*_SHARED, "compile_s", "terminal_loss", "outside_share")}
     values |= {f"error_{name}": value for name, value in record.errors.items()}
     points = [(name, value, 0) for name, value in values.items()]
     for name, series in (("iterate_y0", record.iterates), ("iterate_mse", record.mse_iterates)):
@@ -52,9 +50,7 @@ def of_record(record: Record) -> Content:
         "mlflow.source.git.commit": record.provenance.get("commit", ""),
         **{_tag_name(name): value for name, value in record.provenance.items()},
     }
-    return Content(
-        _metrics(points, now), _params(record, seed=record.seed), _tags(tags), _STATUS[record.status]
-    )
+    return Content(_metrics(points, now), _params(record, seed=record.seed), _tags(tags), _STATUS[record.status])
 
 
 def of_summary(summary: Summary, example: Record | None, when: float) -> Content:

@@ -18,9 +18,7 @@ def server(uri: str | None, output_dir: Path, host: str, port: int, extra: Seque
     try:
         socket.create_server((host, port)).close()
     except (OSError, OverflowError) as error:
-        raise InputError(
-            f"Cannot listen on {host}:{port} ({error}). Choose another --port or --host."
-        ) from None
+        raise InputError(f"Cannot listen on {host}:{port} ({error}). Choose another --port or --host.") from None
     if uri is None and not default_database(output_dir).exists():
         open_client(None, output_dir)  # so that a sweep that starts now never meets half a database
     variables = {

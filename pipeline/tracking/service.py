@@ -55,9 +55,7 @@ class Service:
                     _tell(failure=_cause(error))
                     return
                 if not warned and not self._closed.is_set():
-                    _tell(
-                        warning=f"MLflow is not taking runs ({_cause(error)}). The sweep goes on without it."
-                    )
+                    _tell(warning=f"MLflow is not taking runs ({_cause(error)}). The sweep goes on without it.")
                 warned = True
                 pause = 1.0 if progressed else min(2 * pause, LONGEST_PAUSE_S)
                 self._closed.wait(pause)
@@ -90,9 +88,7 @@ class Service:
         client = open_client(self._uri, output_dir)
         from .upload import Uploader
 
-        artifacts = (
-            None if is_server(self._uri) else (artifact_folder(output_dir) / self._folder.path.name).as_uri()
-        )
+        artifacts = None if is_server(self._uri) else (artifact_folder(output_dir) / self._folder.path.name).as_uri()
         return Uploader(client, self._folder, artifacts, lambda text: _tell(warning=text))
 
     def _upload_some(self, uploader: "Uploader") -> None:

@@ -46,9 +46,7 @@ class Tracker:
         self.add(END)
         while self._reader.is_alive():
             progress(
-                f"logging to MLflow: {count(self._pending, 'run')} to go"
-                if self._pending
-                else "logging to MLflow"
+                f"logging to MLflow: {count(self._pending, 'run')} to go" if self._pending else "logging to MLflow"
             )
             self._reader.join(0.2)
         return self._failure

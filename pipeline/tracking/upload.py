@@ -22,9 +22,7 @@ _REPORT = "report"
 
 
 class Uploader:
-    def __init__(
-        self, client: Any, folder: Folder, artifacts: str | None, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, client: Any, folder: Folder, artifacts: str | None, warn: Callable[[str], None]) -> None:
         self._client, self._folder, self._warn = client, folder, warn
         self._lock = FileLock(folder.path / "mlflow" / "lock")
         self._checked: set[str] = set()
@@ -108,9 +106,7 @@ class Uploader:
         if known is None or (key not in self._checked and not self._revive(known.mlflow_id)):
             if known:
                 self._ledger.begin([key])
-            run = self._open(
-                key, "", record.label, {KIND: "configuration"}, record.started or record.finished
-            )
+            run = self._open(key, "", record.label, {KIND: "configuration"}, record.started or record.finished)
             self._ledger.finish(key, Entry(run, ""))
         self._checked.add(key)
         return self._ledger.done[key].mlflow_id
@@ -126,9 +122,7 @@ class Uploader:
         if found:
             return found
         tags = {**tags, KEY: key, **({STAMP: stamp} if stamp else {})}
-        return self._client.create_run(
-            self._experiment, entries.milliseconds(started), tags, name[:250]
-        ).info.run_id
+        return self._client.create_run(self._experiment, entries.milliseconds(started), tags, name[:250]).info.run_id
 
     def _fill(self, run: str, content: entries.Content, ended: float | None = None) -> None:
         self._client.log_batch(run, content.metrics, content.params, content.tags, synchronous=True)
@@ -163,9 +157,7 @@ class Uploader:
         if experiment is None:
             return self._client.get_experiment(self._client.create_experiment(name, artifacts))
         if experiment.lifecycle_stage != "active":
-            self._warn(
-                f"The MLflow experiment {name} had been deleted, and is restored. For a new one, set name."
-            )
+            self._warn(f"The MLflow experiment {name} had been deleted, and is restored. For a new one, set name.")
             self._client.restore_experiment(experiment.experiment_id)
             self._experiment = experiment.experiment_id
             for run in list(self._search(f"tags.`{REPLACED}` = 'true'")):  # restoring empties the bin

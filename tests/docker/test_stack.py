@@ -45,14 +45,10 @@ def test_the_workers_results_reach_the_volume_and_postgresql(stack):
     hosts, values = zip(*csv.reader(io.StringIO(output(psql(stack, query)))), strict=True)
     assert sorted(map(float, values)) == pytest.approx(sorted(float(run["y0"]) for run in runs))
     assert set(hosts) == {"worker", "worker-2"}
-    assert output(
-        stack.execute("mlflow", "find", "/var/opt/results/mlflow.artifacts", "-name", "report.html")
-    )
+    assert output(stack.execute("mlflow", "find", "/var/opt/results/mlflow.artifacts", "-name", "report.html"))
 
 
-@pytest.mark.parametrize(
-    ("host", "status"), [("127.0.0.1:5000", 200), ("localhost:8080", 200), ("other:5000", 403)]
-)
+@pytest.mark.parametrize(("host", "status"), [("127.0.0.1:5000", 200), ("localhost:8080", 200), ("other:5000", 403)])
 def test_mlflow_answers_to_the_names_that_a_browser_uses(stack, host, status):
     ask = (
         "import http.client; c = http.client.HTTPConnection('mlflow', 5000); "
@@ -79,9 +75,7 @@ def test_a_second_start_keeps_the_password(stack):
     assert output(stack.execute(*read)) == before
 
 
-@pytest.mark.parametrize(
-    ("stopped", "checked"), [("postgres", "mlflow"), ("worker", "worker"), ("head", "head")]
-)
+@pytest.mark.parametrize(("stopped", "checked"), [("postgres", "mlflow"), ("worker", "worker"), ("head", "head")])
 def test_the_health_checks_notice_a_loss(stack, stopped, checked):
     """Last, since it takes the stack apart."""
     assert stack.is_healthy(stopped) and stack.is_healthy(checked)

@@ -35,9 +35,7 @@ def test_a_wider_grid_and_a_damaged_file_cost_only_their_own_runs(project):
 
     before = project.stored()
     project.cue("raise", 1)
-    assert (
-        in_process(*project.sweep("executor=inline", "tracking=none", "--force", scales="1")).returncode == 1
-    )
+    assert in_process(*project.sweep("executor=inline", "tracking=none", "--force", scales="1")).returncode == 1
     assert project.stored() == before
 
 

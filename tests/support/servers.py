@@ -131,9 +131,7 @@ class Cluster(contextlib.ExitStack):
         # A dead node is noticed in seconds, not in half a minute.
         checks = {"initial_delay_ms": "1000", "period_ms": "1000", "failure_threshold": "3"}
         env = {f"RAY_health_check_{key}": value for key, value in checks.items()}
-        self.head = self._node(
-            "head", "--port", port, "--", "--num-cpus=0", f"--temp-dir={self._temp}", env=env
-        )
+        self.head = self._node("head", "--port", port, "--", "--num-cpus=0", f"--temp-dir={self._temp}", env=env)
         return self
 
     def worker(self, *options, env=None, command=COMMAND):

@@ -122,9 +122,7 @@ def test_no_node_is_large_enough(cluster, node, project):
 
 def test_a_wrong_address_or_token_is_said_at_once(cluster, node, project, tmp_path):
     def attempt(address):
-        return sparse_bsde(
-            *project.sweep(f"executor.address={address}", "tracking=none"), env=env, timeout=100
-        )
+        return sparse_bsde(*project.sweep(f"executor.address={address}", "tracking=none"), env=env, timeout=100)
 
     env = {"RAY_AUTH_TOKEN_PATH": str(tmp_path / "token")}
     Path(env["RAY_AUTH_TOKEN_PATH"]).write_text("0" * 64)

@@ -101,9 +101,7 @@ def test_code_that_numba_refuses_stops_the_sweep_before_it_starts(folder):
 
 
 def test_the_mse_of_a_uniform_start_is_recorded_for_each_iteration():
-    [run] = plan(
-        ["problem=periodic", "problem.dim=2", *TINY[1:], "method=picard", "method.iterations=3"]
-    ).runs
+    [run] = plan(["problem=periodic", "problem.dim=2", *TINY[1:], "method=picard", "method.iterations=3"]).runs
     record = execute(run, Job()).record
     solution = solve(periodic.make(dim=2), build_method(run.configuration.config))
     middles = (np.arange(100) + 0.5) / 100

@@ -45,9 +45,7 @@ def planned(tmp_path, data, name="mine.yaml"):
 
 @pytest.mark.parametrize("form", SAVED)
 def test_a_saved_file_means_what_the_command_line_does(tmp_path, form):
-    typed = (
-        "problem=arctan method=picard method.rates.y.beta0=0.001 method.samples=1000 problem.a=-0.5 seed=10"
-    )
+    typed = "problem=arctan method=picard method.rates.y.beta0=0.001 method.samples=1000 problem.a=-0.5 seed=10"
     found = planned(tmp_path, SAVED[form], "essai n°1 é.yml")
     assert [run.id for run in found.runs] == [run.id for run in plan(typed.split()).runs]
     assert found.options.name == "été à Zürich"

@@ -67,9 +67,7 @@ def values(runs, *keys):
 
 
 def test_a_grid_is_the_product_of_its_axes_and_names_say_what_varies():
-    planned = plan(
-        ["problem=arctan", "problem.a=-1,-.5", "method=direct,Picard", "basis=hat", "seed=range(2)"]
-    )
+    planned = plan(["problem=arctan", "problem.a=-1,-.5", "method=direct,Picard", "basis=hat", "seed=range(2)"])
     assert values(planned.runs, "problem.a", "method", "seed") == [
         (a, method, seed) for a in (-1, -0.5) for method in ("direct", "picard") for seed in (0, 1)
     ]
@@ -125,9 +123,7 @@ def test_an_override_selects_cases_or_replaces_a_setting(runs):
     assert values(runs("experiment=cases case=levels seed=0"), "basis.level") == [(1,), (2,)]
     replaced = runs("experiment=cases method=direct,picard method.samples=50 basis.level=3 seed=0")
     assert values(replaced, "problem.dim", "method.samples", "basis.level") == [(d, 50, 3) for d in (2, 9, 3)]
-    with pytest.raises(
-        InputError, match="No case of this experiment has problem.dim=4. Its cases have 2, 9, 3"
-    ):
+    with pytest.raises(InputError, match="No case of this experiment has problem.dim=4. Its cases have 2, 9, 3"):
         runs("experiment=cases problem.dim=4")
     with pytest.raises(InputError, match="those values of problem.dim and method"):
         runs("experiment=cases problem.dim=9 method=newton")

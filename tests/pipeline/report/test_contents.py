@@ -107,9 +107,7 @@ def test_a_second_axis_makes_series():
 
 def test_slope_is_that_of_the_squared_error():
     rates = {"y": {"alpha": 0.7}}
-    runs = [
-        record("picard", y0=1 + m**-0.4, settings={"samples": m, "rates": rates}) for m in (10, 100, 1000)
-    ]
+    runs = [record("picard", y0=1 + m**-0.4, settings={"samples": m, "rates": rates}) for m in (10, 100, 1000)]
     (fit,) = fits(rows_of(runs, "method.samples"))
     assert (fit.slope, fit.bound) == pytest.approx((-0.8, -0.7))
 
@@ -118,9 +116,7 @@ def test_the_axes_choose_the_figures_and_stale_ones_go(tmp_path):
     runs = [record(dim=dim, y0=1.1) for dim in (6, 7, 8)]
     paths = build_report(runs, tmp_path, "x", axes=["problem.dim"])
     assert paths[:2] == [tmp_path / "report.html", tmp_path / "table.tex"]
-    assert figures(tmp_path) == {
-        f"{n}.{kind}" for n in ("errors", "estimates", "cost") for kind in ("pdf", "png")
-    }
+    assert figures(tmp_path) == {f"{n}.{kind}" for n in ("errors", "estimates", "cost") for kind in ("pdf", "png")}
     before = {path: path.read_bytes() for path in paths}
     assert b"/Type3" not in before[tmp_path / "figures" / "cost.pdf"]
 

@@ -16,9 +16,7 @@ from sparse_bsde.pipeline.store.tables import write_tables
 from sparse_bsde.solver import InputError
 
 CONFIG = {"problem": {"name": "=1+1", "a": -1.5, "tag": "@x,é"}, "method": {"name": "newton"}, "basis": None}
-RECORD = Record(
-    "a" * 24, "c", "label", CONFIG, 0, 2, "ok", y0=0.1, trace={"z0": np.eye(2)}, errors={"fit": 1.0}
-)
+RECORD = Record("a" * 24, "c", "label", CONFIG, 0, 2, "ok", y0=0.1, trace={"z0": np.eye(2)}, errors={"fit": 1.0})
 
 
 @settings(derandomize=True, max_examples=50)

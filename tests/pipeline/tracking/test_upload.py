@@ -35,9 +35,7 @@ def test_what_a_sweep_logs_and_what_deleting_things_does(project):
     failed = by_name["custom d=2 direct hat problem.scale=2 seed=0"]
     assert failed.info.status == "FAILED" and "the market is closed" in failed.data.tags["traceback"]
     assert by_name["custom d=2 direct hat problem.scale=2"].info.status == "FAILED"
-    assert "report.html" in {
-        file.path for file in client(store).list_artifacts(by_name["report"].info.run_id)
-    }
+    assert "report.html" in {file.path for file in client(store).list_artifacts(by_name["report"].info.run_id)}
 
     # The failed runs are replaced, under a parent that was deleted meanwhile.
     project.clear_cues()
