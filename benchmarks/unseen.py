@@ -22,6 +22,7 @@ def main(argv: list[str]) -> None:
         run, truth = solve(equation.problem, threads=args.threads), equation.y0
         print(
             f"| {dim} | {kind} | {run.status} | {abs(run.y0 / truth - 1):.1e} "
-            f"| {(run.ci[1] - run.y0) / abs(truth):.1e} | {'yes' if run.ci[0] <= truth <= run.ci[1] else 'NO'} | {run.runtime_s:.0f} |",
+            f"| {(run.ci[1] - run.y0) / abs(truth):.1e} "
+            f"| {'yes' if run.ci[0] <= truth <= run.ci[1] else 'NO'} | {run.runtime_s:.0f} |",
             flush=True,
         )
