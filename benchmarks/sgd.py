@@ -4,14 +4,11 @@ scripts/benchmark sgd [speed] [kernels] [beyond] [threads] [--repeats N] [--only
 """
 
 import argparse
-import contextlib
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,27 +21,11 @@ from sparse_bsde.solver.sgd.sizes import Strategy, choose
 from sparse_bsde.solver.sgd.training import Trainer
 
 from . import plain_loop, sgd_cases, sgd_kernels
+from .measure import Timing, measure
 from .sgd_cases import Case
 
 SEED = 0
 LEAST_SECONDS = 2.0  # a quick case is repeated for at least this long
-
-
-class Timing(NamedTuple):
-    value: float
-    seconds: float  # of processor time
-    peak_mb: float  # of the whole process
-
-
-def measure(work: Callable[[], float]) -> Timing:
-    with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")  # Linux: forget this process's earlier peak
-    start = time.process_time()
-    value = work()
-    seconds, peak = time.process_time() - start, np.nan
-    with contextlib.suppress(OSError):
-        peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return Timing(value, seconds, peak)
 
 
 def descend(case: Case, strategy: Strategy | None = None) -> float:
