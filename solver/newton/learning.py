@@ -129,14 +129,11 @@ class Learner:
         data = Data(self.engine, self.sample, self.features, damping)
         index = [self.features.index(f) for f in self.surrogate.features]
         start = [tuple((index[f], degree) for f, degree in term) for term in self.surrogate.terms]
-        # A function's gradient costs 2 dim calls, so it has to earn its place. g waits for the second stage.
-        costly = np.array([f.kind == FUNCTION for f in self.features])
-        offered = costly & np.array([f.index >= 0 or self.stage > 0 for f in self.features]) & data.usable
-        if costly[index].any():
-            return regress(data, select(data, start, data.usable & (offered | ~costly), size.terms).terms, size.splines)
-        choice = select(data, start, data.usable & ~costly, size.terms)
-        if offered.any():
-            other = select(data, choice.terms, data.usable & (offered | ~costly), size.terms)
+        # The gradient of g costs 2 dim calls a step, so g waits for the second stage and has to earn its place.
+        terminal = np.array([f.kind == FUNCTION and f.index < 0 for f in self.features])
+        choice = select(data, start, data.usable & (terminal[index].any() | ~terminal), size.terms)
+        if self.stage > 0 and terminal.any() and not terminal[index].any():
+            other = select(data, choice.terms, data.usable, size.terms)
             choice = other if other.loss < max(0.8 - 0.012 * self.engine.dim, 0.45) * choice.loss else choice
         return regress(data, choice.terms, size.splines)
 

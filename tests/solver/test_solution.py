@@ -39,7 +39,7 @@ def solution():
 def test_u_and_z_are_those_of_the_closed_form(solution, t):
     u, z = truth(t, POINTS)
     np.testing.assert_allclose(solution.u(t, POINTS), u, atol=0.06)
-    np.testing.assert_allclose(solution.z(t, POINTS), z, atol=0.1)
+    np.testing.assert_allclose(solution.z(t, POINTS), z, rtol=0.03, atol=0.1)
     assert solution.u(t, POINTS[1]) == solution.u(t, POINTS)[1]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,7 @@ def test_a_users_feature_is_taken_up():
     problem = Problem(Brownian(6), lambda t, x, y, z: 3 * pattern(t, x), lambda x: 1.0, 1, features=[pattern])
     solution = solve(problem)
     assert_solved(solution, 2 - math.exp(-3), 2e-3)
-    assert solution.details["terms"] < 10
+    assert solution.terminal_loss < solve(replace(problem, features=())).terminal_loss / 2
 
 
 def test_a_seed_gives_the_same_bits_on_any_number_of_threads():
