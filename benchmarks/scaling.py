@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from os import environ
 from pathlib import Path
@@ -73,13 +74,21 @@ def _clock(work: Callable[[], object]) -> float:
 
 
 def threads(repeats: int) -> None:
+    def twice(count: int) -> None:
+        """The machine's own limit: two batches of paths that share nothing."""
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda levels: levels.add(30_000), batches))
+
+    engines = [Engine(financial.make(25), seed, None) for seed in range(2)]
+    batches = [Controller(Newton(rtol=1.0), engine, lambda line: None).levels for engine in engines]
+    cases: dict[str, Callable[[int], object]] = {
+        "two independent batches of paths": twice,
+        "financial d = 25": partial(_solve, financial.make(25), Newton()),
+        "quadratic d = 100, rtol = 2e-6": partial(_solve, quadratic.make(100), Newton(2e-6)),
+    }
     print("| Newton, by the clock | One thread, s | Two threads, s | Ratio |\n" + "|---" * 4 + "|")
-    _solve(financial.make(25), Newton(rtol=1.0))
-    for name, problem, rtol in (
-        ("financial d = 25", financial.make(25), 1e-3),
-        ("quadratic d = 100, rtol = 3e-6", quadratic.make(100), 3e-6),
-    ):
-        rounds = [[_clock(partial(_solve, problem, Newton(rtol), count)) for count in (1, 2)] for _ in range(repeats)]
+    for name, work in cases.items():
+        rounds = [[_clock(partial(work, count)) for count in (1, 2)] for _ in range(repeats)]
         one, two = map(statistics.median, zip(*rounds, strict=True))
         print(f"| {name} | {one:.3g} | {two:.3g} | {one / two:.2f} |")
 
