@@ -7,11 +7,14 @@ workers: a sweep of long runs on one worker and on two, alternating.
 import argparse
 import contextlib
 import os
+import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,33 +22,32 @@ import psutil
 
 from sparse_bsde.pipeline.execute.session import ray_session
 from sparse_bsde.pipeline.plan.grid import Command
+from sparse_bsde.pipeline.stopping import kill
 from sparse_bsde.pipeline.store.folder import load_sweep
+from sparse_bsde.pipeline.store.record import Record
 from sparse_bsde.pipeline.tracking.client import open_client
 
+COMMAND = [sys.executable, "-P", "-m", "sparse_bsde.pipeline.cli"]
 TINY = ["problem=quadratic", "problem.dim=1", "method=direct", "method.steps=2", "method.samples=50"]
 SEEDS = 10
-BARE_RUNS = 500
+BARE_RUNS = 300
 
 
 class Usage(NamedTuple):
     wall_s: float
-    cpu_s: float  # of every process: the driver, the uploader and Ray's
-    driver_mb: float = 0.0
-    uploader_mb: float = 0.0
+    driver_mb: float
+    uploader_mb: float
 
 
 def measure(*overrides: str) -> Usage:
     """Run the real command, and sample its processes until it ends."""
-    command = [sys.executable, "-P", "-m", "sparse_bsde.pipeline.cli", "run", *overrides]
-    cpu: dict[int, float] = {}
     peaks = {"cli": 0, "service": 0}
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
-        driver = psutil.Popen(command, stdout=log, stderr=log)
+        driver = psutil.Popen([*COMMAND, "run", *overrides], stdout=log, stderr=log)
         while True:
             with contextlib.suppress(psutil.Error):
-                for process in [driver, *driver.children(recursive=True)]:
-                    cpu[process.pid] = sum(process.cpu_times()[:2])
+                for process in [driver, *driver.children()]:
                     module = "".join(process.cmdline()[3:4]).rpartition(".")[2]
                     if module in peaks:
                         peaks[module] = max(peaks[module], process.memory_info().rss)
@@ -57,68 +59,84 @@ def measure(*overrides: str) -> Usage:
         if code or "warning" in log.read():
             log.seek(0)
             sys.exit(log.read()[-3000:])
-    return Usage(wall, sum(cpu.values()), peaks["cli"] / 1e6, peaks["service"] / 1e6)
+    return Usage(wall, peaks["cli"] / 1e6, peaks["service"] / 1e6)
 
 
-def family_cpu() -> float:
-    me = psutil.Process()
-    return sum(sum(process.cpu_times()[:2]) for process in [me, *me.children(recursive=True)])
-
-
-def bare_tasks() -> Usage:
-    """For each of many tasks that do nothing, once Ray is up."""
+def bare_tasks() -> float:
+    """Seconds for each of many tasks that do nothing, once Ray is up."""
     with ray_session(Command([]).options.executor):
         import ray
 
         nothing = ray.remote(lambda: None)
         ray.get([nothing.remote() for _ in range(20)])
-        wall, cpu = time.perf_counter(), family_cpu()
+        start = time.perf_counter()
         ray.get([nothing.remote() for _ in range(BARE_RUNS)])
-        return Usage((time.perf_counter() - wall) / BARE_RUNS, (family_cpu() - cpu) / BARE_RUNS)
+        return (time.perf_counter() - start) / BARE_RUNS
 
 
-def bare_logging(results: Path, folder: Path) -> Usage:
-    """For each run's create, log and close on a new SQLite store, with the content ready beforehand."""
-    client = open_client(None, folder)
+def bare_logging(records: list[Record], uri: str | None, folder: Path) -> float:
+    """Seconds for each run's create, log and close through MLflow's client, with the content ready beforehand."""
+    client = open_client(uri, folder)
     from sparse_bsde.pipeline.tracking.entries import of_record
 
-    experiment = client.create_experiment("bare", folder.as_uri())
-    contents = [of_record(record) for record in load_sweep(results).records[:BARE_RUNS]]
-    wall, cpu = time.perf_counter(), time.process_time()
+    experiment = client.create_experiment(folder.name, folder.as_uri())
+    contents = [of_record(record) for record in records]
+    start = time.perf_counter()
     for content in contents:
         run = client.create_run(experiment).info.run_id
         client.log_batch(run, content.metrics, content.params, content.tags)
         client.set_terminated(run)
-    return Usage((time.perf_counter() - wall) / len(contents), (time.process_time() - cpu) / len(contents))
+    return (time.perf_counter() - start) / len(contents)
+
+
+@contextlib.contextmanager
+def mlflow_server(folder: Path) -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [*COMMAND, "ui", f"output_dir={folder}", f"--port={port}"]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        while process.poll() is None:
+            with contextlib.suppress(OSError), contextlib.closing(HTTPConnection("127.0.0.1", port)) as connection:
+                connection.request("GET", "/health")
+                connection.getresponse()
+                break
+            time.sleep(0.5)
+        yield f"http://127.0.0.1:{port}"
+    finally:
+        kill([process, *process.children(recursive=True)])
+
+
+def _grid(runs: int, seeds: int) -> tuple[str, ...]:
+    return *TINY, f"problem.a=range(0.001,{(runs // seeds + 1) / 1000},0.001)", f"seed=range({seeds})"
 
 
 def scale(sizes: list[int], folder: Path) -> None:
-    measure(*TINY, "tracking=none", f"output_dir={folder}/warm")
-    planning = measure(*TINY, f"problem.a=range(1,{max(sizes) + 1})", "--dry-run")
-    print(f"Planning {max(sizes):,} distinct runs: {planning.wall_s:.1f} s, {planning.cpu_s:.1f} s of CPU\n")
-    print(
-        "| Runs | Time (s) | A run (ms) | Bare (ms) | Ratio | "
-        "CPU a run (ms) | Bare (ms) | Ratio | Driver (MB) | Uploader (MB) |"
-    )
-    print("|---" * 10 + "|")
-    tasks, sweeps = bare_tasks(), {}
-    for size in sorted(sizes):
-        grid = (f"problem.a=range(0.001,{(size // SEEDS + 1) / 1000},0.001)", f"seed=range({SEEDS})")
-        sweeps[size] = measure(*TINY, *grid, f"output_dir={folder}/{size}")
-        logging = bare_logging(folder / f"{size}/adhoc", folder / f"bare-{size}")
-        bare = Usage(tasks.wall_s + logging.wall_s, tasks.cpu_s + logging.cpu_s)
-        print_row(f"{size:,}", size, sweeps[size], bare)
-    few, many = min(sizes), max(sizes)
-    if many > few:  # without what a command costs once: starting Ray and MLflow, and the report
-        extra = Usage(*(b - a for a, b in zip(sweeps[few], sweeps[many], strict=True)))
-        print_row(f"the {many - few:,} more", many - few, extra, bare)
+    measure(*_grid(BARE_RUNS, SEEDS), "tracking=none", f"output_dir={folder}/warm")
+    records, tasks = load_sweep(folder / "warm/adhoc").records, bare_tasks()
+    planning = measure(*_grid(max(sizes), 1), "--dry-run")
+    print(f"Planning {max(sizes):,} distinct runs: {planning.wall_s:.1f} s\n")
+    print("| Runs | Seeds | Store | Time, s | A run, ms | Bare before, after, ms | Ratio | Driver, MB | Uploader, MB |")
+    print("|---" * 9 + "|")
 
+    def row(runs: int, seeds: int, uri: str | None = None) -> None:
+        own = Path(tempfile.mkdtemp(dir=folder))
+        before = tasks + bare_logging(records, uri, own / "before")
+        ours = measure(*_grid(runs, seeds), f"output_dir={own}", *([f"tracking.uri={uri}"] if uri else []))
+        after = tasks + bare_logging(records, uri, own / "after")
+        each = ours.wall_s / runs
+        print(
+            f"| {runs:,} | {seeds} | {'server' if uri else 'SQLite'} | {ours.wall_s:.0f} | {1e3 * each:.1f} "
+            f"| {1e3 * before:.1f}, {1e3 * after:.1f} | **{each / min(before, after):.2f}** "
+            f"| {ours.driver_mb:.0f} | {ours.uploader_mb:.0f} |",
+            flush=True,
+        )
 
-def print_row(name: str, runs: int, ours: Usage, bare: Usage) -> None:
-    cells = [name, f"{ours.wall_s:.0f}"]
-    for total, floor in zip(ours[:2], bare[:2], strict=True):
-        cells += [f"{1e3 * total / runs:.1f}", f"{1e3 * floor:.1f}", f"{total / runs / floor:.2f}"]
-    print("|", " | ".join([*cells, f"{ours.driver_mb:.0f}", f"{ours.uploader_mb:.0f}"]), "|", flush=True)
+    for size in sizes:
+        row(size, SEEDS)
+    row(min(sizes), 1)
+    with mlflow_server(folder / "server") as uri:
+        row(min(sizes), SEEDS, uri)
 
 
 def workers(runs: int, samples: int, repeats: int, folder: Path) -> None:

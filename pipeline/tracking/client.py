@@ -4,13 +4,12 @@ import logging
 import os
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from filelock import FileLock
 
 from .. import environment
 from ..credentials import split_credentials
-from .location import artifact_folder, default_database, is_server, sqlite_uri
+from .location import artifact_folder, default_database, is_server, sqlite_path, sqlite_uri
 
 TIMEOUT_S = 10
 
@@ -32,8 +31,8 @@ def open_client(uri: str | None, output_dir: Path) -> Any:
         if user or password:
             os.environ.update(MLFLOW_TRACKING_USERNAME=user, MLFLOW_TRACKING_PASSWORD=password)
         return MlflowClient(bare)
-    if uri.startswith("sqlite:///"):
-        create_database(Path(unquote(uri.removeprefix("sqlite:///"))), output_dir)
+    if database := sqlite_path(uri):
+        create_database(database, output_dir)
     return MlflowClient(uri)
 
 

@@ -12,7 +12,7 @@ from ..store.record import Record
 from ..store.summary import Summary
 
 CURVE_POINTS = 30
-_LONGEST_KEY, _LONGEST_VALUE = 250, 5000
+LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 _SHARED = ("y0", "y0_ci_low", "y0_ci_high", "reference", "error", "runtime_s", "mse")
 # MLflow's own status has no word for a finding. A run with no answer must not show a green tick.
 _STATUS = {
@@ -53,18 +53,23 @@ def of_record(record: Record) -> Content:
     return Content(_metrics(points, now), _params(record, seed=record.seed), _tags(tags), _STATUS[record.status])
 
 
-def of_summary(summary: Summary, example: Record | None, when: float) -> Content:
+def of_summary(summary: Summary, example: Record | None, timestamp: int) -> Content:
     points = [(name, getattr(summary, name), 0) for name in (*_SHARED, "y0_sd", "seeds")]
     tags = {
         "status": summary.status,
         "seeds": ", ".join(f"{n} {s}" for s, n in sorted(summary.counts.items())),
     }
     params = _params(example) if example else []
-    return Content(_metrics(points, milliseconds(when)), params, _tags(tags), _STATUS[summary.status])
+    return Content(_metrics(points, timestamp), params, _tags(tags), _STATUS[summary.status])
 
 
 def milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
+
+
+def storable(text: str, longest: int = _LONGEST_VALUE) -> str:
+    """Databases refuse NUL, and the surrogates that stand for a file name's undecodable bytes."""
+    return text[:longest].replace("\0", "?").encode(errors="replace").decode()
 
 
 def _tag_name(name: str) -> str:
@@ -94,12 +99,12 @@ def _params(record: Record, **more: Any) -> list[Param]:
 
     for group, section in record.config.items():
         add(group, section or {})
-    return [Param(key, str(value)[:_LONGEST_VALUE]) for key, value in flat.items()]
+    return [Param(key, storable(str(value))) for key, value in flat.items()]
 
 
 def _tags(values: dict[str, str]) -> list[RunTag]:
-    return [RunTag(key, value[:_LONGEST_VALUE]) for key, value in values.items() if value]
+    return [RunTag(key, storable(value)) for key, value in values.items() if value]
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w.-]", "_", name)[:_LONGEST_KEY]
+    return re.sub(r"[^\w.-]", "_", name)[:LONGEST_NAME]

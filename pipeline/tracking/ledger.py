@@ -45,10 +45,10 @@ class Ledger:
     def begin(self, keys: Iterable[str]) -> None:
         self._append([[key] for key in keys], durable=True)
 
-    def finish(self, key: str, entry: Entry) -> None:
-        self._append([[key, *entry]], durable=False)
-        self.done[key] = entry
-        self.in_doubt.discard(key)
+    def finish(self, entries: dict[str, Entry]) -> None:
+        self._append([[key, *entry] for key, entry in entries.items()], durable=False)
+        self.done.update(entries)
+        self.in_doubt.difference_update(entries)
 
     def _append(self, lines: list[list[Any]], durable: bool) -> None:
         with open(self.path, "ab") as file:

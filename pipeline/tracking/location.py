@@ -3,7 +3,7 @@
 import contextlib
 import json
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from ..credentials import split_credentials
 from ..store.folder import write_atomically
@@ -21,6 +21,11 @@ def artifact_folder(output_dir: Path) -> Path:
 
 def sqlite_uri(database: Path) -> str:
     return "sqlite:///" + "".join(quote(c) if c in "%?" else c for c in str(database))
+
+
+def sqlite_path(uri: str) -> Path | None:
+    """The database's file, if that is what the URI names."""
+    return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0])) if uri.startswith("sqlite:///") else None
 
 
 def is_server(uri: str | None) -> bool:

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from .upload import Uploader
 
 END = "end"
-BATCH = 50
+BATCH = 200
+GATHER_S = 1.0  # between two uploads while the sweep goes on, so that runs share a commit
 SUMMARISE_EVERY_S = 60.0
 LONGEST_PAUSE_S = 30.0
 LAST_ATTEMPTS = 2
@@ -69,8 +70,8 @@ class Service:
                 self._upload_some(uploader)
             elif closed:
                 break
-            else:
-                self._closed.wait(0.2)
+            if len(self._pending) < BATCH:
+                self._closed.wait(GATHER_S)
             if time.monotonic() - summarised > SUMMARISE_EVERY_S:
                 uploader.summarise()
                 summarised = time.monotonic()
@@ -94,16 +95,21 @@ class Service:
     def _upload_some(self, uploader: "Uploader") -> None:
         records = []
         for run_id in list(itertools.islice(self._pending, BATCH)):
-            del self._pending[run_id]
             if record := self._folder.read(run_id):
                 records.append(record)
-                self._pending[run_id] = None  # at the back, so that one that MLflow refuses blocks no other
-        with contextlib.closing(uploader.upload(records)) as uploads:
-            for record in uploads:
-                del self._pending[record.id]
-                self._uploaded += 1
-                if self._abandoned:
-                    break
+            else:
+                del self._pending[run_id]
+        try:
+            with contextlib.closing(uploader.upload(records)) as uploads:
+                for record in uploads:
+                    del self._pending[record.id]
+                    self._uploaded += 1
+                    if self._abandoned:
+                        break
+        except Exception:
+            for run_id in list(itertools.islice(self._pending, 1)):  # to the back: MLflow may be refusing this one
+                self._pending[run_id] = self._pending.pop(run_id)
+            raise
         _tell(pending=self._receive())
 
     def _receive(self) -> int:

@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from filelock import FileLock
 from mlflow.exceptions import MlflowException
@@ -15,10 +15,12 @@ from ..store.record import Record
 from ..store.summary import Outcome, summarise
 from . import entries
 from .ledger import Entry, Ledger
+from .writers import writer_for
 
 KEY, STAMP, KIND = "sparse_bsde.id", "sparse_bsde.stamp", "kind"
 CONFIGURATION, REPLACED = "sparse_bsde.configuration", "sparse_bsde.replaced"
 _REPORT = "report"
+T = TypeVar("T")
 
 
 class Uploader:
@@ -28,7 +30,7 @@ class Uploader:
         self._checked: set[str] = set()
         with self._lock:
             experiment = self._find_experiment(folder.path.name, artifacts)
-            self._experiment = experiment.experiment_id
+            self._experiment, self._writer = experiment.experiment_id, writer_for(client, experiment)
             # A store that was wiped gives the same id to a new experiment, but not the same time.
             self._ledger = Ledger(folder.path / "mlflow", digest(self._experiment, experiment.creation_time))
             if not self._ledger.path.exists():
@@ -42,10 +44,9 @@ class Uploader:
             if new:
                 parents = {r.configuration for r in new.values()} - self._ledger.done.keys()
                 self._ledger.begin([*new, *parents])
-            for record in records:
-                if new.pop(record.id, None):
-                    self._log_record(record)
-                yield record
+            for some in self._in_commits(records):
+                self._log_records([record for record in some if new.pop(record.id, None)])
+                yield from some
 
     def summarise(self) -> None:
         """Bring up to date each parent whose seeds have changed."""
@@ -53,17 +54,10 @@ class Uploader:
             self._ledger.refresh()
             families: dict[str, dict[str, Entry]] = {}
             for key, entry in self._ledger.done.items():
-                if entry.outcome:
+                if entry.outcome and entry.configuration in self._ledger.done:
                     families.setdefault(entry.configuration, {})[key] = entry
-            for configuration, seeds in families.items():
-                stamp = digest(sorted(entry.stamp for entry in seeds.values()))
-                parent = self._ledger.done.get(configuration)
-                if parent and parent.stamp != stamp:
-                    if configuration in self._checked or self._revive(parent.mlflow_id):
-                        summary = summarise([entry.outcome for entry in seeds.values() if entry.outcome])
-                        example = self._folder.read(next(iter(seeds)))
-                        self._fill(parent.mlflow_id, entries.of_summary(summary, example, time.time()))
-                    self._ledger.finish(configuration, parent._replace(stamp=stamp))
+            for some in self._in_commits(list(families)):
+                self._commit({key: new for key in some if (new := self._fill_parent(key, families[key]))})
 
     def upload_report(self) -> None:
         """The latest report, on a run of its own."""
@@ -81,35 +75,62 @@ class Uploader:
             else:
                 self._ledger.begin([_REPORT])
                 run = self._open(_REPORT, "", _REPORT, {KIND: _REPORT}, time.time())
+            self._writer.commit()
             self._client.set_terminated(run)
             for name in ("report.html", "runs.csv", "summary.csv", "table.tex"):
                 if (self._folder.path / name).exists():
                     self._client.log_artifact(run, str(self._folder.path / name))
-            self._ledger.finish(_REPORT, Entry(run, stamp))
+            self._commit({_REPORT: Entry(run, stamp)})
 
     def _has(self, key: str, stamp: str) -> bool:
         known = self._ledger.done.get(key)
         return known is not None and known.stamp == stamp and key not in self._ledger.in_doubt
 
-    def _log_record(self, record: Record) -> None:
-        tags = {KIND: "seed", CONFIGURATION: record.configuration, "mlflow.parentRunId": self._parent(record)}
+    def _in_commits(self, items: Sequence[T]) -> Iterator[Sequence[T]]:
+        size = self._writer.runs_a_commit
+        return (items[start : start + size] for start in range(0, len(items), size))
+
+    def _commit(self, written: dict[str, Entry]) -> None:
+        self._writer.commit()
+        self._ledger.finish(written)
+
+    def _log_records(self, records: list[Record]) -> None:
+        unchecked = {r.configuration: r for r in reversed(records) if r.configuration not in self._checked}
+        self._commit({key: self._parent(record) for key, record in unchecked.items() if not self._has_parent(key)})
+        self._checked.update(unchecked)
+        self._commit({record.id: self._child(record) for record in records})
+
+    def _has_parent(self, key: str) -> bool:
+        known = self._ledger.done.get(key)
+        return known is not None and (key in self._checked or self._revive(known.mlflow_id))
+
+    def _parent(self, record: Record) -> Entry:
+        key = record.configuration
+        if key in self._ledger.done:  # and deleted for good
+            self._ledger.begin([key])
+        return Entry(self._open(key, "", record.label, {KIND: "configuration"}, record.started or record.finished), "")
+
+    def _child(self, record: Record) -> Entry:
+        parent = self._ledger.done[record.configuration].mlflow_id
+        tags = {KIND: "seed", CONFIGURATION: record.configuration, "mlflow.parentRunId": parent}
         name = f"{record.label} seed={record.seed}"
         run = self._open(record.id, _stamp(record), name, tags, record.started or record.finished)
-        self._fill(run, entries.of_record(record), record.finished)
+        self._writer.fill(run, entries.of_record(record), entries.milliseconds(record.finished))
         earlier = self._ledger.done.get(record.id)
         if earlier and earlier.mlflow_id != run:
             self._retire(earlier.mlflow_id)
-        self._ledger.finish(record.id, Entry(run, _stamp(record), record.configuration, Outcome.of(record)))
+        return Entry(run, _stamp(record), record.configuration, Outcome.of(record))
 
-    def _parent(self, record: Record) -> str:
-        key, known = record.configuration, self._ledger.done.get(record.configuration)
-        if known is None or (key not in self._checked and not self._revive(known.mlflow_id)):
-            if known:
-                self._ledger.begin([key])
-            run = self._open(key, "", record.label, {KIND: "configuration"}, record.started or record.finished)
-            self._ledger.finish(key, Entry(run, ""))
-        self._checked.add(key)
-        return self._ledger.done[key].mlflow_id
+    def _fill_parent(self, key: str, seeds: dict[str, Entry]) -> Entry | None:
+        """Return the parent's new entry, or None if it is up to date."""
+        parent, stamp = self._ledger.done[key], digest(sorted(entry.stamp for entry in seeds.values()))
+        if parent.stamp == stamp:
+            return None
+        if self._has_parent(key):
+            summary = summarise([entry.outcome for entry in seeds.values() if entry.outcome])
+            example, now = self._folder.read(next(iter(seeds))), entries.milliseconds(time.time())
+            self._writer.fill(parent.mlflow_id, entries.of_summary(summary, example, now), now)
+        return parent._replace(stamp=stamp)
 
     def _open(self, key: str, stamp: str, name: str, tags: dict[str, str], started: float) -> str:
         """Create the run, unless an attempt that was cut short did."""
@@ -122,11 +143,7 @@ class Uploader:
         if found:
             return found
         tags = {**tags, KEY: key, **({STAMP: stamp} if stamp else {})}
-        return self._client.create_run(self._experiment, entries.milliseconds(started), tags, name[:250]).info.run_id
-
-    def _fill(self, run: str, content: entries.Content, ended: float | None = None) -> None:
-        self._client.log_batch(run, content.metrics, content.params, content.tags, synchronous=True)
-        self._client.set_terminated(run, content.status, entries.milliseconds(ended or time.time()))
+        return self._writer.create(entries.storable(name, entries.LONGEST_NAME), tags, entries.milliseconds(started))
 
     def _retire(self, run: str) -> None:
         """Move a run that a newer attempt replaces to MLflow's bin."""

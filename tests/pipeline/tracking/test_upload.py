@@ -3,11 +3,30 @@
 import base64
 import json
 import shutil
+import signal
+import subprocess
+import sys
 
 import pytest
 import scipy.stats
 from support.command import Background, in_process
 from support.project import SEEDS, client, logged, undisturbed
+
+DIES_AFTER_THE_COMMIT = """
+import os, signal, sys
+from pathlib import Path
+from sparse_bsde.pipeline.tracking import ledger, service
+
+finish = ledger.Ledger.finish
+
+def die(self, entries):
+    if any(entry.outcome for entry in entries.values()):
+        os.kill(os.getpid(), signal.SIGKILL)
+    finish(self, entries)
+
+ledger.Ledger.finish = die
+service.Service(Path(sys.argv[1]), None).run()
+"""
 
 
 def test_what_a_sweep_logs_and_what_deleting_things_does(project):
@@ -65,6 +84,18 @@ def test_sigkill_in_the_middle_of_logging(project, relay, mlflow_server):
 
     assert in_process(*sweep).returncode == 0
     project.assert_undisturbed(mlflow_server.uri)
+
+
+def test_sigkill_between_the_commit_to_sqlite_and_the_ledger(project):
+    assert in_process(*project.sweep("executor=inline", "tracking=none")).returncode == 0
+    command = [sys.executable, "-P", "-c", DIES_AFTER_THE_COMMIT, project.results]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as uploader:
+        assert uploader.wait(120) == -signal.SIGKILL
+    before = {run.info.run_id for run in logged(project.store, project.name)["seed"]}
+
+    assert in_process("sync").returncode == 0
+    project.assert_undisturbed(project.store)
+    assert before == {run.info.run_id for run in logged(project.store, project.name)["seed"]}
 
 
 def test_the_server_is_down_at_the_start_and_credentials_go_nowhere_else(project, relay, mlflow_server):
