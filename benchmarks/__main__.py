@@ -6,7 +6,8 @@ import sys
 BENCHMARKS = {
     "sgd": "the paper's algorithms against the plain sparse loop, on the same iterates",
     "peer": "time to accuracy: all three methods against Deep BSDE (installs PyTorch in .venv-peer)",
-    "scaling": "how cost grows with the dimension, steps, paths and threads; start-up times",
+    "scaling": "how cost grows with the dimension, steps and paths; start-up times",
+    "threads": "one solve on two threads against one",
     "coverage": "how often Newton's 95% interval holds the truth",
     "unseen": "Newton on manufactured equations with no structure",
     "quadratic_bias": "why the direct algorithm misses on the quadratic model at d = 5",

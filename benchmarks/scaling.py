@@ -1,4 +1,4 @@
-"""How cost grows with the dimension, the steps, the paths and the threads, and what a new process pays."""
+"""How cost grows with the dimension, the steps and the paths, and what a new process pays."""
 
 import argparse
 import statistics
@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from os import environ
 from pathlib import Path
@@ -15,10 +14,11 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from sparse_bsde.solver import Newton, Problem, solve
-from sparse_bsde.solver.catalogue import financial, quadratic
+from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.control import Controller
 from sparse_bsde.solver.newton.engine import Engine
 from sparse_bsde.solver.newton.levels import Levels
+from sparse_bsde.solver.team import Team
 
 from .measure import Timing, measure
 
@@ -37,8 +37,8 @@ def _medians(sides: list[Callable[[], float]], repeats: int) -> list[Timing]:
     return [Timing(*map(statistics.median, zip(*side, strict=True))) for side in zip(*rounds, strict=True)]
 
 
-def _solve(problem: Problem, method: Newton, threads: int = 1) -> float:
-    return solve(problem, method, threads=threads, progress=False).y0
+def _solve(problem: Problem, method: Newton) -> float:
+    return solve(problem, method, threads=1, progress=False).y0
 
 
 def dimension(repeats: int) -> None:
@@ -52,7 +52,7 @@ def dimension(repeats: int) -> None:
 
 
 def sampling(repeats: int) -> None:
-    engine = Engine(quadratic.make(100), 0, None)
+    engine = Engine(quadratic.make(100), 0, Team())
     surrogate = Controller(Newton(), engine, lambda line: None).learner.surrogate
 
     def walk(steps: int, paths: int) -> float:
@@ -73,26 +73,6 @@ def _clock(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def threads(repeats: int) -> None:
-    def twice(count: int) -> None:
-        """The machine's own limit: two batches of paths that share nothing."""
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda levels: levels.add(30_000), batches))
-
-    engines = [Engine(financial.make(25), seed, None) for seed in range(2)]
-    batches = [Controller(Newton(rtol=1.0), engine, lambda line: None).levels for engine in engines]
-    cases: dict[str, Callable[[int], object]] = {
-        "two independent batches of paths": twice,
-        "financial d = 25": partial(_solve, financial.make(25), Newton()),
-        "quadratic d = 100, rtol = 2e-6": partial(_solve, quadratic.make(100), Newton(2e-6)),
-    }
-    print("| Newton, by the clock | One thread, s | Two threads, s | Ratio |\n" + "|---" * 4 + "|")
-    for name, work in cases.items():
-        rounds = [[_clock(partial(work, count)) for count in (1, 2)] for _ in range(repeats)]
-        one, two = map(statistics.median, zip(*rounds, strict=True))
-        print(f"| {name} | {one:.3g} | {two:.3g} | {one / two:.2f} |")
-
-
 def start(repeats: int) -> None:
     print("| Command | Seconds |\n|---|---|")
     for words in ("--help", "list", "run problem.dmi=3"):
@@ -111,7 +91,7 @@ def start(repeats: int) -> None:
 
 
 def main(argv: list[str]) -> None:
-    parts = {part.__name__: part for part in (dimension, sampling, threads, start)}
+    parts = {part.__name__: part for part in (dimension, sampling, start)}
     parser = argparse.ArgumentParser(prog="scripts/benchmark scaling", description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     parser.add_argument("--repeats", type=int, default=3)

@@ -1,11 +1,10 @@
 """The paper's algorithms against the plain sparse loop, on the same noise and with the same iterates.
 
-scripts/benchmark sgd [speed] [kernels] [beyond] [threads] [--repeats N] [--only TEXT]
+scripts/benchmark sgd [speed] [kernels] [beyond]  [--repeats N] [--only TEXT]
 """
 
 import argparse
 import statistics
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -19,6 +18,7 @@ from sparse_bsde.solver.sgd.field import GridField
 from sparse_bsde.solver.sgd.paths import TRAINING, Simulator, make_boxes
 from sparse_bsde.solver.sgd.sizes import Strategy, choose
 from sparse_bsde.solver.sgd.training import Trainer
+from sparse_bsde.solver.team import Team
 
 from . import plain_loop, sgd_cases, sgd_kernels
 from .measure import Timing, measure
@@ -33,7 +33,7 @@ def descend(case: Case, strategy: Strategy | None = None) -> float:
     problem, method = case.problem, case.method
     model, sizes = problem.compile(), method._sizes(problem)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, SEED)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
+    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes, Team())
     simulator = Simulator(problem, model, sizes.steps, SEED, TRAINING)
     for rates in method._schedule():
         trainer.descend(simulator, rates, lambda: None)
@@ -41,8 +41,8 @@ def descend(case: Case, strategy: Strategy | None = None) -> float:
     return float(field.u(0, problem.forward.x0[None])[0])
 
 
-def _solve(case: Case, threads: int = 1) -> float:
-    return solve(case.problem, case.method, SEED, threads=threads, progress=False).y0
+def _solve(case: Case) -> float:
+    return solve(case.problem, case.method, SEED, threads=1, progress=False).y0
 
 
 def _warm(case: Case) -> None:
@@ -94,23 +94,9 @@ def beyond(cases: list[Case]) -> None:
         )
 
 
-def threads(cases: list[Case], repeats: int) -> None:
-    print("| Whole solve, by the clock | One thread, s | Two threads, s | Ratio |")
-    print("|---" * 4 + "|")
-    for case in cases:
-        _warm(case)
-        times = np.zeros((repeats, 2))
-        for repeat, k in np.ndindex(times.shape):
-            start = time.perf_counter()
-            _solve(case, threads=k + 1)
-            times[repeat, k] = time.perf_counter() - start
-        one, two = np.median(times, axis=0)
-        print(f"| {case.name} | {one:.3g} | {two:.3g} | {one / two:.2f} |", flush=True)
-
-
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark sgd", description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help="speed, kernels, beyond or threads (default: all)")
+    parser.add_argument("parts", nargs="*", help="speed, kernels or beyond (default: all)")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", default="", help="only the cases whose name has this text")
     args = parser.parse_args(argv)
@@ -119,7 +105,6 @@ def main(argv: list[str]) -> None:
         "speed": partial(speed, paper, args.repeats),
         "kernels": sgd_kernels.report,
         "beyond": partial(beyond, larger),
-        "threads": partial(threads, paper[:2] + larger[1:2], args.repeats),
     }
     if unknown := set(args.parts) - set(parts):
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")

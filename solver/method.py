@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from .problem import Problem
 from .solution import Solution
+from .team import Team
 
 
 class Cost(NamedTuple):
@@ -19,5 +20,5 @@ class Method(Protocol):
     def estimate(self, problem: Problem) -> Cost:
         """Forecast a run without importing numba or allocating. Raise InputError if it cannot be done."""
 
-    def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
-        """Solve, giving the same bits whatever `threads` is. `report` takes a line of progress."""
+    def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
+        """Solve, giving the same bits on a team of any size. `report` takes a line of progress."""

@@ -16,6 +16,7 @@ from .method import Method
 from .newton.settings import Newton
 from .problem import Problem
 from .solution import Solution
+from .team import Team
 from .validate import InputError, integer
 
 QUIET_SECONDS = 2.0
@@ -63,13 +64,13 @@ def solve(
 
     compiling: list[float] = []
     # BLAS stays on one thread, because its sums depend on how it splits them.
-    with _blas().limit(limits=1), _reporter(progress) as report:
+    with _blas().limit(limits=1), _reporter(progress) as report, Team(threads) as team:
         start = time.perf_counter()
         with (
             event.install_timer("numba:compiler_lock", compiling.append),
             event.install_listener("numba:compile", CompileNotice(report, start + QUIET_SECONDS)),
         ):
-            solution = method.run(problem, seed, threads, report)
+            solution = method.run(problem, seed, team, report)
         elapsed = time.perf_counter() - start
     return dataclasses.replace(solution, runtime_s=elapsed - sum(compiling), compile_s=float(sum(compiling)))
 

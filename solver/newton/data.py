@@ -1,6 +1,7 @@
 """A sample seen through standardised features, split into paths to fit on and paths to judge by."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,18 +38,14 @@ class Data:
         self.weights = weights / weights.sum()
 
         packed = Features.of(features, engine.dim, engine.functions)
-        self.values = engine.map(
-            lambda n: evaluate_features(engine.dynamics, packed, times[n], sample.blocks(n)),
-            range(times.size),
-        )
-        shapes = splines(sample.clock, CENTRE_SPLINES)
-        self.centre = np.linalg.pinv(shapes) @ np.array([values.mean(axis=(0, 2)) for values in self.values])
-        for values, centre in zip(self.values, shapes @ self.centre, strict=True):
-            values -= centre[:, None]
-        self.scale = np.sqrt(np.max([np.einsum("kfb,kfb->f", v, v) for v in self.values], axis=0) / sample.paths)
+        dates, shapes = range(times.size), splines(sample.clock, CENTRE_SPLINES)
+        evaluate = partial(evaluate_features, engine.dynamics, packed)
+        self.values = engine.map(lambda n: evaluate(times[n], sample.blocks(n)), dates)
+        self.centre = np.linalg.pinv(shapes) @ np.array(engine.map(lambda v: v.mean(axis=(0, 2)), self.values))
+        squares = engine.map(lambda pair: _centre(*pair), zip(self.values, shapes @ self.centre, strict=True))
+        self.scale = np.sqrt(np.max(squares, axis=0) / sample.paths)
         self.usable = np.isfinite(self.scale) & (self.scale > 1e-11 * np.abs(self.centre).max(axis=0))
-        for values in self.values:
-            values /= self.scale[:, None]
+        engine.map(lambda values: np.divide(values, self.scale[:, None], out=values), self.values)
         engine.work += sample.paths * times.size * (25 * engine.dim + 300) * 1e-9
 
     def design(self, layout: Layout, date: int, start: int, stop: int) -> np.ndarray:
@@ -66,11 +63,17 @@ class Data:
             for part, (start, stop) in enumerate(((0, self.split), (self.split, self.blocks))):
                 for block in range(start, stop, CHUNK):
                     rows = self.design(layout, dates[k], block, min(block + CHUNK, stop))
-                    out[part, k] += rows @ rows.T
+                    out[part, k] += np.dot(rows, rows.T)  # `@` keeps the GIL when its result is small
 
         self.engine.map(task, range(len(dates)))
         self.engine.work += len(dates) * self.blocks * LANES * size * (0.03 * size + 2) * 1e-9
         return Moments(*out)
+
+
+def _centre(values: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Subtract in place, and return each feature's sum of squares."""
+    values -= centre[:, None]
+    return np.einsum("kfb,kfb->f", values, values)
 
 
 def roughness(terms: Sequence[Term]) -> np.ndarray:

@@ -1,9 +1,7 @@
 """What the parts of one solve share: the compiled equation, the threads, the random streams and the budget."""
 
+import threading
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 from numba.core import event
@@ -11,16 +9,15 @@ from numba.core import event
 from ..calls import Function
 from ..compiler import compile_features
 from ..problem import Problem
+from ..team import Team
 from .clock import grid
 from .dynamics import Dynamics
 from .features import COORDINATE, FUNCTION
 from .lanes import LANES
 from .linear import FULL, RADIAL, SUBSPACE, Structure
+from .noise import new_stream
 from .surrogate import Fit, Surrogate
 from .walk import Walker
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 
 def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
@@ -33,13 +30,13 @@ def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
 class Engine:
     """Work is cut into tasks by its size alone, each with its own random stream, so threads change no bit."""
 
-    def __init__(self, problem: Problem, seed: int, pool: ThreadPoolExecutor | None) -> None:
+    def __init__(self, problem: Problem, seed: int, team: Team) -> None:
         self.problem, self.dim = problem, problem.dim
         self.dynamics, self.functions = compiled(problem)
         self.structure = Structure(SUBSPACE, np.zeros((0, self.dim)), 0.0, 1.0, 0.0)
         self.work = 0.0  # in seconds of a nominal core
         self._seeds = np.random.SeedSequence(seed)
-        self._pool = pool
+        self.map, self._kept = team.map, threading.local()
         self._start = time.perf_counter()
         self.compiling = event.TimingListener()
 
@@ -49,13 +46,6 @@ class Engine:
 
     def rng(self) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(self._seeds.spawn(1)[0]))
-
-    def map(self, task: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        def quiet(item: T) -> R:
-            with np.errstate(all="ignore"):  # overflow is looked for in the results
-                return task(item)
-
-        return list((self._pool.map if self._pool else map)(quiet, items))
 
     def tasks(self, blocks: int) -> list[tuple[slice, np.random.Generator]]:
         size = min(max(blocks // 16, 1), max(512 // self.dim, 4), 32)
@@ -73,7 +63,12 @@ class Engine:
         return surrogate.on(grid(steps), self.dynamics, self.functions)
 
     def walker(self, fit: Fit, rng: np.random.Generator) -> Walker:
-        return Walker.of(self.dynamics, self.structure, fit, rng)
+        """A thread has one walker at a time: it keeps its arrays from task to task."""
+        kept = getattr(self._kept, "walker", None)
+        if kept is None or kept.fit is not fit or kept.structure is not self.structure:
+            kept = self._kept.walker = Walker.of(self.dynamics, self.structure, fit)
+        kept.stream[:], kept.stiffness[:] = new_stream(rng), 0.0
+        return kept
 
     def step_cost(self, fit: Fit) -> float:
         """The work of one step of one path, from a count of its operations."""

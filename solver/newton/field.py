@@ -50,8 +50,12 @@ class NewtonField:
         periodic = np.array(problem.periodic and not engine.dynamics.geometric)
         field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0))
         times = to_time(grid(dates), problem.horizon)
-        measures = (field._measures(t, sample.points(date, 4096)) for date, t in enumerate(times))
-        field.ranges = np.array([(m.min(axis=0), m.max(axis=0)) for m in measures])
+
+        def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
+            measures = field._measures(times[date], sample.points(date, 4096))
+            return measures.min(axis=0), measures.max(axis=0)
+
+        field.ranges = np.array(engine.map(extent, range(times.size)))
         x = engine.dynamics.to_space(ends[:1])
         field.signature = np.hstack([x, field._values(problem.horizon, x)])[0]
         return field

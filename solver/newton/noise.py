@@ -13,10 +13,11 @@ from ..jit import inner, kernel
 from .lanes import LANES
 
 HALF = LANES // 2
+STREAM = (4, HALF)  # the shape of the generators' state
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:
-    return rng.integers(2**64, size=(4, HALF), dtype=np.uint64)
+    return rng.integers(2**64, size=STREAM, dtype=np.uint64)
 
 
 @kernel(inline="always")

@@ -1,14 +1,13 @@
 """One Newton solve, from the problem to the solution."""
 
-import contextlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numba.core import event
 
 from ..problem import Problem
 from ..solution import Solution
+from ..team import Team
 from .control import Controller
 from .engine import Engine
 from .field import NewtonField
@@ -17,14 +16,9 @@ from .sample import draw_sample
 from .settings import Newton
 
 
-def run(method: Newton, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
-    with contextlib.ExitStack() as stack:
-        pool = ThreadPoolExecutor(threads) if threads > 1 else None
-        if pool:
-            stack.callback(pool.shutdown, cancel_futures=True)
-        engine = Engine(problem, seed, pool)
-        stack.enter_context(event.install_listener("numba:compiler_lock", engine.compiling))
-        stack.enter_context(np.errstate(all="ignore"))
+def run(problem: Problem, method: Newton, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
+    engine = Engine(problem, seed, team)
+    with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
             state = Controller(method, engine, report)
             state.refine()

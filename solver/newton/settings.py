@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..method import Cost
 from ..problem import Problem
 from ..solution import Solution
+from ..team import Team
 from ..validate import InputError, number
 
 
@@ -37,7 +38,7 @@ class Newton:
         seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
         return Cost(1.2e9 + 3e5 * problem.dim + 24 * problem.dim**2, seconds)
 
-    def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
+    def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
         from .run import run
 
-        return run(self, problem, seed, threads, report)
+        return run(problem, self, seed, team, report)

@@ -13,7 +13,7 @@ from ..jit import inner, kernel
 from .dynamics import Dynamics, apply, coefficients, locate
 from .lanes import LANES, copy, exp, gather, zeros
 from .linear import SUBSPACE, Structure, Tangent, linearise
-from .noise import draw, new_stream
+from .noise import STREAM, draw
 from .surrogate import Fit, Work, evaluate
 
 SLOTS = 3
@@ -38,15 +38,10 @@ class Walker(NamedTuple):
     noted: np.ndarray  # the books as they stood at the last date, with v there
 
     @classmethod
-    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, rng: np.random.Generator) -> "Walker":
+    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit) -> "Walker":
         d = dynamics.mu.size
-        arrays = (
-            zeros(d),
-            np.zeros(1),
-            *zeros(3, SLOTS, d),
-            *zeros(2, SLOTS, 3),
-        )
-        return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), new_stream(rng), *arrays)
+        arrays = np.zeros(STREAM, np.uint64), zeros(d), np.zeros(1), *zeros(3, SLOTS, d), *zeros(2, SLOTS, 3)
+        return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays)
 
 
 @inner

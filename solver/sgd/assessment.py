@@ -1,16 +1,19 @@
 """Judge a fit on fresh paths: the interval for y0, and the status."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..solution import Status
-from .paths import Paths, Simulator
-from .sizes import FRESH_BLOCK, fresh_paths
+from .lanes import aligned_zeros
+from .paths import Paths, Simulator, locate
+from .sizes import FRESH_BLOCK, fresh_at_once, fresh_paths
 from .step import shoot
 from .training import Trainer
 
 NORMAL_95 = 1.959964
+SHARES = 16  # of the fresh paths, at most
 FAR = 0.1  # y0 has not converged if it is surely this far from the best, as a share of the solution's size
 NOISY = 10.0  # nor if the residual has this many times the variance that it has with z = 0
 MOSTLY = 0.5  # nor if this share of the points lies outside the boxes
@@ -31,21 +34,25 @@ class Assessment(NamedTuple):
     outside_share: float
 
 
-def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment:
+def assess(trainer: Trainer, stream: Callable[[int], Simulator], start_y: float) -> Assessment:
     sizes, fresh = trainer.sizes, fresh_paths(trainer.sizes, trainer.strategy)
-    ends, outside = [], 0
-    for done in range(0, fresh, FRESH_BLOCK):
-        paths = simulator.draw(min(FRESH_BLOCK, fresh - done))
-        rows, missed = trainer.rows_along(paths)
-        ends.append(_ends(trainer, paths, rows))
-        outside += missed
-        if done == 0:
-            nudge = 1e-6 * (1 + abs(trainer.state.head[sizes.dim]))
-            rows[0, :, sizes.dim] += nudge
-            sensitivity = abs(np.mean(_ends(trainer, paths, rows)[1] - ends[0][1])) / nudge
-            rows[:], rows[0, :, sizes.dim] = 0.0, start_y
-            plain = _ends(trainer, paths, rows)
-    g, y = np.hstack(ends)
+    shares = 2 * min(-(-fresh // (2 * FRESH_BLOCK)), SHARES // 2)
+    first: list[np.ndarray] = []
+
+    def walk(share: int) -> tuple[np.ndarray, int]:
+        """Each share has its own stream, so that threads change no bit."""
+        simulator, count, ends, outside = stream(share), (fresh + share) // shares, [], 0
+        for done in range(0, count, FRESH_BLOCK):
+            paths = simulator.draw(min(FRESH_BLOCK, count - done))
+            rows, missed = _rows_along(trainer, paths)
+            ends.append(_ends(trainer, paths, rows))
+            outside += missed
+            if share == done == 0:
+                first.extend(_variations(trainer, paths, rows, ends[0], start_y))
+        return np.hstack(ends), outside
+
+    ends, outside = zip(*trainer.team.map(walk, range(shares), fresh_at_once(sizes)), strict=True)
+    (g, y), (sensitivity, plain) = np.hstack(ends), first
     return Assessment(
         loss=float(np.mean((g - y) ** 2)),
         plain_loss=float(np.mean((plain[0] - plain[1]) ** 2) + np.mean(g**2)),
@@ -54,8 +61,30 @@ def assess(trainer: Trainer, simulator: Simulator, start_y: float) -> Assessment
         distance=float(abs(np.mean(g - y)) / sensitivity),
         sampling=float(NORMAL_95 * np.std(g - y, ddof=1) / np.sqrt(len(g)) / sensitivity),
         spread=float(np.std(g)),
-        outside_share=outside / max(1, fresh * (sizes.steps - sizes.first)),
+        outside_share=sum(outside) / max(1, fresh * (sizes.steps - sizes.first)),
     )
+
+
+def _rows_along(trainer: Trainer, paths: Paths) -> tuple[np.ndarray, int]:
+    """Return the fit's rows along new paths, and how many of their points lie outside the boxes."""
+    (count, steps, dim), dates = paths.dw.shape, slice(trainer.sizes.first, trainer.sizes.steps)
+    points, rows = np.empty((steps, count, dim)), aligned_zeros(steps, count, trainer.sizes.width)
+    outside = locate(trainer.boxes, dates.start, paths.x[dates], points[dates])
+    rows[0] = trainer.state.head
+    trainer.fit.evaluate(dates, points[dates], rows[dates], None)
+    return rows, outside
+
+
+def _variations(
+    trainer: Trainer, paths: Paths, rows: np.ndarray, ends: np.ndarray, start_y: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slope of the mean of Y_N in y, and the ends for the starting y and z = 0. This spoils `rows`."""
+    dim = trainer.sizes.dim
+    nudge = 1e-6 * (1 + abs(trainer.state.head[dim]))
+    rows[0, :, dim] += nudge
+    sensitivity = np.abs(np.mean(_ends(trainer, paths, rows)[1] - ends[1])) / nudge
+    rows[:], rows[0, :, dim] = 0.0, start_y
+    return sensitivity, _ends(trainer, paths, rows)
 
 
 def _ends(trainer: Trainer, paths: Paths, rows: np.ndarray) -> np.ndarray:

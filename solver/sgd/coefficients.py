@@ -158,7 +158,7 @@ def _add(tree: Tree, change: Change, points: np.ndarray, steps: np.ndarray, rows
     _, size, width = rows.shape
     found, room = new_walk(tree, dim, np.intp(1)), size if len(change.starts) else 0
     sums, spare = scratch(room * width).reshape(room, width), scratch(room * width).reshape(room, width)
-    for n in range(dates - 1, -1, -1):  # the dates that were read last are still in cache
+    for n in range(dates):
         _clear(sums)
         target = sums if room else rows[n]
         for start in range(0, paths, WIDE):

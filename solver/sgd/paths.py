@@ -34,17 +34,18 @@ class Boxes(NamedTuple):
 class Simulator:
     """A stream of paths. They do not depend on how many are drawn at a time."""
 
-    def __init__(self, problem: Problem, model: Model, steps: int, seed: int, stream: int) -> None:
+    def __init__(self, problem: Problem, model: Model, steps: int, seed: int, *stream: int) -> None:
         self.forward, self.model, self.steps, self.h = problem.forward, model, steps, problem.horizon / steps
         self.normals, self.starts = (
-            np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream, part))))
+            np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*stream, part))))
             for part in range(2)
         )
-        self.paths = Paths(np.empty(0), np.empty(0), self.h)
+        self.paths = self.last = Paths(np.empty(0), np.empty(0), self.h)
 
     def draw(self, count: int) -> Paths:
-        """Return the next paths. They overwrite the last."""
+        """Return the next paths. They overwrite the last but one."""
         forward, dim = self.forward, self.forward.dim
+        self.paths, self.last = self.last, self.paths
         if len(self.paths.dw) != count:
             self.paths = Paths(np.empty((self.steps + 1, count, dim)), np.empty((count, self.steps, dim)), self.h)
             self.paths.x[0] = forward.x0

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from ..problem import Problem
 from ..solution import Solution
+from ..team import Team
 from .assessment import assess, verdict
 from .field import GridField
 from .paths import FRESH, TRAINING, Simulator, make_boxes
@@ -24,7 +25,7 @@ def run(
     problem: Problem,
     method: Descent,
     seed: int,
-    threads: int,
+    team: Team,
     report: Callable[[str], None],
     strategy: Strategy | None = None,
 ) -> Solution:
@@ -32,23 +33,21 @@ def run(
     model, sizes = problem.compile(), method._sizes(problem)
     load_kernels(model, sizes.basis.level)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, seed)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
-    training, fresh = (Simulator(problem, model, sizes.steps, seed, stream) for stream in (TRAINING, FRESH))
-    head, progress = trainer.state.head, _progress(trainer, report)
+    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes, team)
+    stream = partial(Simulator, problem, model, sizes.steps, seed)
+    training, head, progress = stream(TRAINING), trainer.state.head, _progress(trainer, report)
     iterates: list[float] = []
 
-    with ThreadPoolExecutor(threads) as pool:
-        trainer.pool, trainer.threads = pool, threads
-        for rates in method._schedule():
-            if not trainer.descend(training, rates, progress):
-                message = (
-                    f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
-                    "Lower the rates, and check that the driver is finite wherever Y and Z may go."
-                )
-                return _diverged(trainer, iterates, message)
-            iterates.append(float(head[sizes.dim]))
-        report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
-        found = assess(trainer, fresh, method.start_y)
+    for rates in method._schedule():
+        if not trainer.descend(training, rates, progress):
+            message = (
+                f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
+                "Lower the rates, and check that the driver is finite wherever Y and Z may go."
+            )
+            return _diverged(trainer, iterates, message)
+        iterates.append(float(head[sizes.dim]))
+    report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
+    found = assess(trainer, partial(stream, FRESH), method.start_y)
 
     status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
     if status == "diverged":

@@ -7,6 +7,7 @@ from typing import Any
 from ..method import Cost
 from ..problem import Problem
 from ..solution import Solution
+from ..team import Team
 from ..validate import InputError, integer, number
 from .bases import Basis, Hat, Prewavelet
 from .sizes import Sizes, forecast
@@ -78,11 +79,11 @@ class Descent:
         """Forecast the memory and time of a solve."""
         return forecast(self._sizes(problem))
 
-    def run(self, problem: Problem, seed: int, threads: int, report: Callable[[str], None]) -> Solution:
+    def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
         """The work of `solve`."""
         from .run import run
 
-        return run(problem, self, seed, threads, report)
+        return run(problem, self, seed, team, report)
 
 
 @dataclass(frozen=True)

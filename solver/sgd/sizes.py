@@ -22,6 +22,7 @@ CACHE_BYTES = 1e6
 COMFORTABLE_BYTES = 4e9  # above this, a slower strategy that needs less is preferred
 BASE_BYTES = 3e8  # Python, NumPy and numba
 FRESH_BLOCK = 256
+FRESH_BYTES = 1e8  # for the blocks of fresh paths that threads hold at one time
 MAX_PREWAVELET_DIM = 100
 
 
@@ -74,6 +75,10 @@ def fresh_paths(sizes: Sizes, strategy: Strategy) -> int:
     return max(512, min(sizes.total // (4 if strategy.name == "kernel" else 2), 100_000))
 
 
+def fresh_at_once(sizes: Sizes) -> int:
+    return max(2, int(FRESH_BYTES // _fresh_bytes(sizes)))
+
+
 def forecast(sizes: Sizes) -> Cost:
     strategy = choose(sizes)
     cycles = (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
@@ -91,8 +96,8 @@ def _paths(sizes: Sizes) -> Strategy:
 
 def _blocks(sizes: Sizes, block: int) -> Strategy:
     date = _date_bytes(sizes)
-    cycles = _touch(sizes) * (1 if date < CACHE_BYTES else 2) + date / 8 / block + _in_block(sizes, block)
-    memory = _coefficient_bytes(sizes) + 8 * sizes.steps * block**2
+    cycles = _touch(sizes) * (1 if date < CACHE_BYTES else 2) + date / 8 / block + in_block(sizes, block)
+    memory = _coefficient_bytes(sizes) + 3 * 8 * sizes.steps * block**2
     if not isinstance(sizes.basis, Hat):
         cycles += date / 64 * sizes.dim * 32 / block
         memory += 4 * date + sizes.basis.size(sizes.dim) * sizes.dim * 300
@@ -101,9 +106,9 @@ def _blocks(sizes: Sizes, block: int) -> Strategy:
 
 def _kernel(sizes: Sizes) -> Strategy:
     block = 128
-    cycles = sizes.total / 2 * (_pair(sizes) + sizes.width / NARROW) + _in_block(sizes, block)
+    cycles = sizes.total / 2 * (_pair(sizes) + sizes.width / NARROW) + in_block(sizes, block)
     cycles += 100_000 / block
-    memory = 8.0 * sizes.steps * (sizes.total * (sizes.dim + sizes.width) + block**2)
+    memory = 8.0 * sizes.steps * (sizes.total * (sizes.dim + sizes.width) + 3 * block**2)
     return Strategy("kernel", block, cycles, memory + _block_bytes(sizes, block))
 
 
@@ -119,9 +124,9 @@ def _pair(sizes: Sizes) -> float:
     return sizes.dim * (products + 2**level / 128) / NARROW + 0.5
 
 
-def _in_block(sizes: Sizes, block: int) -> float:
-    """Correcting for the earlier paths of the block, and the block's calls from Python."""
-    return (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 2e5 / (block * sizes.steps)
+def in_block(sizes: Sizes, block: int) -> float:
+    """Correcting for the earlier paths of the block, and the block's calls from Python and to other threads."""
+    return (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 6e5 / (block * sizes.steps)
 
 
 def _date_bytes(sizes: Sizes) -> float:
@@ -133,4 +138,9 @@ def _coefficient_bytes(sizes: Sizes) -> float:
 
 
 def _block_bytes(sizes: Sizes, block: int) -> float:
-    return 8.0 * (6 * block + 4 * FRESH_BLOCK) * sizes.steps * sizes.width
+    """Two blocks of the descent and a shorter last one, and the fresh paths."""
+    return 8.0 * 18 * block * sizes.steps * sizes.width + max(2 * _fresh_bytes(sizes), FRESH_BYTES)
+
+
+def _fresh_bytes(sizes: Sizes) -> float:
+    return 8.0 * 6 * FRESH_BLOCK * sizes.steps * sizes.width

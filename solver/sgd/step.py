@@ -23,10 +23,11 @@ class Block(NamedTuple):
     """By date and path."""
 
     points: np.ndarray  # in the unit cube
+    kernels: np.ndarray  # and earlier path j: k(this path's point, path j's)
+    lift: np.ndarray  # by path alone: how much of w_0 reaches the mean over the starting box
     now: np.ndarray  # the row of the current fit
     frozen: np.ndarray  # the row of the previous Picard iteration
     steps: np.ndarray  # the row w
-    lift: np.ndarray  # by path: how much of w_0 reaches the mean over the starting box
 
 
 class State(NamedTuple):
@@ -131,15 +132,13 @@ def _step(model: Model, state: State, paths: Paths, m: int, block: Block, slot: 
 
 
 @kernel(_nrt=False)
-def step_block(
-    model: Model, state: State, paths: Paths, block: Block, kernels: np.ndarray, counting: np.ndarray
-) -> None:
-    """Take the block's steps, given the rows at its start and kernels[n, m, j] = k(X_n of path m, of path j).
+def step_block(model: Model, state: State, paths: Paths, block: Block, counting: np.ndarray) -> None:
+    """Take the block's steps, given the rows at its start. `counting` is 0, 1, 2, ...
 
     The steps are of rank one, so path m sees those rows plus sum_{j < m} kernels[n, m, j] w_j.
     """
     steps, count, width = block.steps.shape
-    dim = block.points.shape[2]
+    dim, kernels = block.points.shape[2], block.kernels
     for m in range(count):
         for n in range(state.first, steps):
             if item(block.points, (n * count + m) * dim) >= 0:

@@ -84,8 +84,9 @@ def test_a_users_feature_is_taken_up():
     assert solution.terminal_loss < solve(replace(problem, features=())).terminal_loss / 2
 
 
-def test_a_seed_gives_the_same_bits_on_any_number_of_threads():
-    one, three, other = (solve(arctan.make(a=-1.0), seed=s, threads=n) for s, n in ((7, 1), (7, 3), (8, 1)))
+@pytest.mark.parametrize("problem", [arctan.make(a=-1.0), financial.make(4)], ids=["arctan", "financial"])
+def test_a_seed_gives_the_same_bits_on_any_number_of_threads(problem):
+    one, three, other = (solve(problem, Newton(3e-3), s, threads=n) for s, n in ((7, 1), (7, 3), (8, 1)))
     assert (one.ci, one.z0.tolist()) == (three.ci, three.z0.tolist())
     assert one.y0 != other.y0
 

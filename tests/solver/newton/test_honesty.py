@@ -14,6 +14,7 @@ from sparse_bsde.solver.newton.levels import Levels
 from sparse_bsde.solver.newton.probe import Probe
 from sparse_bsde.solver.newton.surrogate import Surrogate
 from sparse_bsde.solver.newton.survey import driver_structure, first_sample
+from sparse_bsde.solver.team import Team
 
 SMALL = Newton(max_work=3)
 
@@ -39,7 +40,7 @@ def test_the_interval_holds_for_most_seeds_and_is_not_idly_wide():
 
 def test_the_probe_measures_the_bias_of_a_useless_fit():
     """Under v = constant, E[R] is E g, and Cole-Hopf gives what it lacks."""
-    engine = Engine(quadratic.make(10, a=0.2), 0, None)
+    engine = Engine(quadratic.make(10, a=0.2), 0, Team())
     engine.structure = driver_structure(engine, first_sample(engine)[0])
     probe = Probe(engine, Levels(engine, Surrogate.constant(0.0), 32).fit, groups=10)
     probe.add(3)

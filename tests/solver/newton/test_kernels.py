@@ -17,6 +17,7 @@ from sparse_bsde.solver.newton.linear import FULL, RADIAL, SUBSPACE
 from sparse_bsde.solver.newton.noise import draw, new_stream
 from sparse_bsde.solver.newton.surrogate import Surrogate, values_at
 from sparse_bsde.solver.newton.survey import driver_structure, first_sample
+from sparse_bsde.solver.team import Team
 
 ROOT = np.linalg.cholesky(np.where(np.eye(3, dtype=bool), 1.0, 0.4))
 VOL = np.array([0.2, 0.3, 0.5])
@@ -67,7 +68,7 @@ def random_surrogate(geometric):
     ],
 )
 def test_z_is_sigma_times_the_gradient_and_the_hedge_is_unbiased(forward, sigma):
-    engine = Engine(Problem(forward, lambda t, x, y, z: 0.0, lambda x: np.sin(x[0] * x[2]), 0.3), 0, None)
+    engine = Engine(Problem(forward, lambda t, x, y, z: 0.0, lambda x: np.sin(x[0] * x[2]), 0.3), 0, Team())
     surrogate, x = random_surrogate(engine.dynamics.geometric), np.array([1.1, 0.7, 1.4])
     fit = surrogate.on(np.array([0.3]), engine.dynamics, engine.functions)
     points = np.vstack([x, x + 1e-5 * np.eye(3), x - 1e-5 * np.eye(3)])
@@ -86,7 +87,7 @@ def test_z_is_sigma_times_the_gradient_and_the_hedge_is_unbiased(forward, sigma)
 
 def test_the_hedge_leaves_a_variance_of_second_order():
     """v = g = |x|^2 is the solution with f = -3, and a second-order hedge of it is exact."""
-    engine = Engine(Problem(Brownian(3, correlation=0.4), lambda t, x, y, z: -3.0, lambda x: x @ x, 1), 0, None)
+    engine = Engine(Problem(Brownian(3, correlation=0.4), lambda t, x, y, z: -3.0, lambda x: x @ x, 1), 0, Team())
     v = Surrogate([Feature(kinds.NORM, weights=1.0)], [((0, 1),)], np.ones((4, 1)), np.zeros((4, 1)), np.ones(1))
     levels = Levels(engine, v, 8)
     levels.add(256)
@@ -104,6 +105,6 @@ def test_the_hedge_leaves_a_variance_of_second_order():
     ],
 )
 def test_the_structure_of_the_driver_is_found(driver, mode, rank):
-    engine = Engine(Problem(Brownian(12), driver, lambda x: x[0], 1), 0, None)
+    engine = Engine(Problem(Brownian(12), driver, lambda x: x[0], 1), 0, Team())
     structure = driver_structure(engine, first_sample(engine)[0])
     assert (structure.mode, len(structure.directions)) == (mode, rank)

@@ -24,10 +24,11 @@ from sparse_bsde.solver.sgd import expansion
 from sparse_bsde.solver.sgd.paths import TRAINING, Simulator
 from sparse_bsde.solver.sgd.run import run
 from sparse_bsde.solver.sgd.sizes import Strategy
+from sparse_bsde.solver.team import Team
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparse_bsde.solver.OutsideRegionWarning")
 
-SEED, STEPS, SAMPLES = 7, 4, 101  # a whole block of 64, then a part that is not a whole vector
+SEED, STEPS, SAMPLES = 7, 4, 101  # whole blocks of 32 or 64, then a part that is not a whole vector
 DRIFT, VOL = 0.1, 0.4
 RATES = Rates(Rate(0.9, 0, 0.05, 20), Rate(0.8, 0, 0.08, 30), Rate(0.7, 0.002, 0.004, 40))
 LATER = Rates(Rate(1, 0, 0.04, 10), Rate(1, 0, 0.1, 10), Rate(1, 0.003, 0.001, 10))
@@ -113,7 +114,7 @@ def test_iterates_are_the_dense_versions(case, strategy, picard, monkeypatch):
     monkeypatch.setattr(expansion, "COLUMNS", 64)  # so that the past comes in several pieces
     problem, method = setting(case, picard)
     dense, history, passes, points = dense_result(case, picard)
-    solution = run(problem, method, SEED, 1, lambda line: None, Strategy(strategy, 64))
+    solution = run(problem, method, SEED, Team(), lambda line: None, Strategy(strategy, 32 if picard else 64))
     close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-10)
 
     for n in range(STEPS):

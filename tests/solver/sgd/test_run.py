@@ -26,6 +26,7 @@ from sparse_bsde.solver.sgd import training
 from sparse_bsde.solver.sgd.paths import make_boxes
 from sparse_bsde.solver.sgd.run import run
 from sparse_bsde.solver.sgd.sizes import Strategy
+from sparse_bsde.solver.team import Team
 
 STEPS, DISCOUNT, PRICE = 5, 0.3, 0.4
 RATES = Rates(Rate(1, 0, 1, 50), Rate(1, 0, 5, 50), Rate(0.8, 0, 0.5, 200))
@@ -125,9 +126,11 @@ def test_an_equation_that_is_solved_exactly_is_ok():
 
 @pytest.mark.parametrize("name", ["paths", "blocks", "kernel"])
 def test_threads_do_not_change_a_bit(name, monkeypatch):
-    monkeypatch.setattr(training, "SHARED_CYCLES", 1)
-    problem, method = tangled(Brownian(12)), Picard(samples=300, iterations=2)
-    one, three = (run(problem, method, 1, threads, print, Strategy(name, 64, 1.0)) for threads in (1, 3))
+    monkeypatch.setattr(training, "TASK_CYCLES", 1)
+    monkeypatch.setattr(training, "TEAM_CYCLES", 1)
+    problem, method = tangled(Brownian(12, Uniform(0, 1))), Picard(samples=1300, iterations=2)
+    with Team(3) as team:
+        one, three = (run(problem, method, 1, each, print, Strategy(name, 64, 1.0)) for each in (Team(), team))
     assert (one.y0, one.ci, one.terminal_loss) == (three.y0, three.ci, three.terminal_loss)
     assert solve(problem, method, seed=2).y0 != one.y0
 
@@ -167,7 +170,7 @@ def test_a_solution_says_where_it_has_no_fit():
 @pytest.mark.parametrize("x0", [0.5, Uniform(0, 1)])
 def test_a_saved_solution_gives_the_same_values(name, x0, tmp_path):
     method = Picard(Prewavelet(), samples=200, iterations=2, start_y=0.5, start_z=0.01)
-    solution = run(tangled(Brownian(2, x0), periodic=True), method, 0, 1, print, Strategy(name, 64))
+    solution = run(tangled(Brownian(2, x0), periodic=True), method, 0, Team(), print, Strategy(name, 64))
     solution.save(tmp_path / "fit.npz")
     loaded, x = Solution.load(tmp_path / "fit.npz"), np.random.default_rng(0).random((600, 2))
     assert np.array_equal(loaded.z(0.4, x), solution.z(0.4, x))

@@ -52,7 +52,7 @@ def test_bad_input_is_named(make, message):
 def test_the_strategy_follows_the_sizes(basis, dim, samples, name):
     strategy = choose(Sizes(basis, dim, 10, samples, passes=1, picard=False, uniform=False))
     assert strategy.name == name
-    assert strategy.memory_bytes < 7e8
+    assert strategy.memory_bytes < 1e9
 
 
 def test_a_forecast_does_not_import_numba():

@@ -1,0 +1,55 @@
+"""The threads of one solve."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Team:
+    """The caller is one of the threads: waking a thread takes as long as a small task."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self._helpers = threads - 1
+        self._pool = ThreadPoolExecutor(threads)
+
+    def map(self, task: Callable[[T], R], items: Iterable[T], most: int | None = None) -> list[R]:
+        """Start the tasks in order, at `most` so many at a time. None starts after one has raised."""
+        waiting = deque(enumerate(items))
+        results: list[Any] = [None] * len(waiting)
+
+        @np.errstate(all="ignore")  # overflow is looked for in the results
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        place, item = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[place] = task(item)
+            finally:
+                waiting.clear()
+
+        helpers = [self._pool.submit(work) for _ in range(min(self._helpers, (most or len(results)) - 1))]
+        try:
+            work()
+        finally:
+            if started := [helper for helper in helpers if not helper.cancel()]:
+                wait(started)
+        for helper in started:
+            helper.result()
+        return results
+
+    def run(self, tasks: Iterable[Callable[[], R]]) -> list[R]:
+        return self.map(lambda task: task(), tasks)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._pool.shutdown()
