@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from sparse_bsde.solver import solve
 from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.sgd import schedules
 from sparse_bsde.solver.sgd.field import GridField
 from sparse_bsde.solver.sgd.paths import TRAINING, Simulator, make_boxes
 from sparse_bsde.solver.sgd.sizes import Strategy, choose
@@ -33,10 +34,10 @@ def descend(case: Case, strategy: Strategy | None = None) -> float:
     problem, method = case.problem, case.method
     model, sizes = problem.compile(), method._sizes(problem)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, SEED)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes, Team())
+    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
     simulator = Simulator(problem, model, sizes.steps, SEED, TRAINING)
     for rates in method._schedule():
-        trainer.descend(simulator, rates, lambda: None)
+        schedules.descend(trainer, simulator, rates, Team(), lambda: None)
     field = GridField(sizes, problem.horizon, boxes, trainer.fit, trainer.state.head, np.empty(0))
     return float(field.u(0, problem.forward.x0[None])[0])
 

@@ -46,7 +46,8 @@ def _cases() -> dict[str, tuple[Problem, Method]]:
         "hjb, Newton": (hjb.make(), Newton()),
         "arctan, Newton": (arctan.make(), Newton()),
     }
-    return cases | {case.name: (case.problem, case.method) for case in sgd_cases.beyond()[1:2] + sgd_cases.paper()[:5]}
+    descents = [*sgd_cases.beyond()[1:2], *sgd_cases.paper()[:5], sgd_cases.paper()[-1]]
+    return cases | {case.name: (case.problem, case.method) for case in descents}
 
 
 def main(argv: list[str]) -> None:

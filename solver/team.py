@@ -15,7 +15,7 @@ class Team:
     """The caller is one of the threads: waking a thread takes as long as a small task."""
 
     def __init__(self, threads: int = 1) -> None:
-        self._helpers = threads - 1
+        self.size = threads
         self._pool = ThreadPoolExecutor(threads)
 
     def map(self, task: Callable[[T], R], items: Iterable[T], most: int | None = None) -> list[R]:
@@ -35,7 +35,7 @@ class Team:
             finally:
                 waiting.clear()
 
-        helpers = [self._pool.submit(work) for _ in range(min(self._helpers, (most or len(results)) - 1))]
+        helpers = [self._pool.submit(work) for _ in range(min(self.size, most or len(results)) - 1)]
         try:
             work()
         finally:
@@ -45,7 +45,7 @@ class Team:
             helper.result()
         return results
 
-    def run(self, tasks: Iterable[Callable[[], R]]) -> list[R]:
+    def run(self, tasks: Iterable[Callable[[], Any]]) -> list[Any]:
         return self.map(lambda task: task(), tasks)
 
     def __enter__(self) -> Self:

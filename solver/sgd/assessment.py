@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..solution import Status
+from ..team import Team
 from .lanes import aligned_zeros
 from .paths import Paths, Simulator, locate
 from .sizes import FRESH_BLOCK, fresh_at_once, fresh_paths
@@ -34,24 +35,24 @@ class Assessment(NamedTuple):
     outside_share: float
 
 
-def assess(trainer: Trainer, stream: Callable[[int], Simulator], start_y: float) -> Assessment:
+def assess(trainer: Trainer, stream: Callable[[int], Simulator], team: Team, start_y: float) -> Assessment:
     sizes, fresh = trainer.sizes, fresh_paths(trainer.sizes, trainer.strategy)
     shares = 2 * min(-(-fresh // (2 * FRESH_BLOCK)), SHARES // 2)
     first: list[np.ndarray] = []
 
     def walk(share: int) -> tuple[np.ndarray, int]:
         """Each share has its own stream, so that threads change no bit."""
-        simulator, count, ends, outside = stream(share), (fresh + share) // shares, [], 0
-        for done in range(0, count, FRESH_BLOCK):
-            paths = simulator.draw(min(FRESH_BLOCK, count - done))
+        ends: list[np.ndarray] = []
+        outside = 0
+        for paths in stream(share).blocks((fresh + share) // shares, FRESH_BLOCK):
             rows, missed = _rows_along(trainer, paths)
             ends.append(_ends(trainer, paths, rows))
             outside += missed
-            if share == done == 0:
+            if share == 0 and not first:
                 first.extend(_variations(trainer, paths, rows, ends[0], start_y))
         return np.hstack(ends), outside
 
-    ends, outside = zip(*trainer.team.map(walk, range(shares), fresh_at_once(sizes)), strict=True)
+    ends, outside = zip(*team.map(walk, range(shares), fresh_at_once(sizes)), strict=True)
     (g, y), (sensitivity, plain) = np.hstack(ends), first
     return Assessment(
         loss=float(np.mean((g - y) ** 2)),
@@ -67,7 +68,7 @@ def assess(trainer: Trainer, stream: Callable[[int], Simulator], start_y: float)
 
 def _rows_along(trainer: Trainer, paths: Paths) -> tuple[np.ndarray, int]:
     """Return the fit's rows along new paths, and how many of their points lie outside the boxes."""
-    (count, steps, dim), dates = paths.dw.shape, slice(trainer.sizes.first, trainer.sizes.steps)
+    (count, steps, dim), dates = paths.dw.shape, trainer.dates
     points, rows = np.empty((steps, count, dim)), aligned_zeros(steps, count, trainer.sizes.width)
     outside = locate(trainer.boxes, dates.start, paths.x[dates], points[dates])
     rows[0] = trainer.state.head

@@ -1,6 +1,7 @@
 """Euler paths of the forward process, and the box that carries the grid at each date."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -40,28 +41,26 @@ class Simulator:
             np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(*stream, part))))
             for part in range(2)
         )
-        self.paths = self.last = Paths(np.empty(0), np.empty(0), self.h)
+
+    def blocks(self, count: int, size: int) -> Iterator[Paths]:
+        return (self.draw(min(size, count - done)) for done in range(0, count, size))
 
     def draw(self, count: int) -> Paths:
-        """Return the next paths. They overwrite the last but one."""
         forward, dim = self.forward, self.forward.dim
-        self.paths, self.last = self.last, self.paths
-        if len(self.paths.dw) != count:
-            self.paths = Paths(np.empty((self.steps + 1, count, dim)), np.empty((count, self.steps, dim)), self.h)
-            self.paths.x[0] = forward.x0
-        x, dw, _ = self.paths
+        x, dw, _ = paths = Paths(np.empty((self.steps + 1, count, dim)), np.empty((count, self.steps, dim)), self.h)
+        x[0] = forward.low
         if forward.uniform:
-            x[0] = forward.low + (forward.high - forward.low) * self.starts.random((count, dim))
+            x[0] += (forward.high - forward.low) * self.starts.random((count, dim))
         self.normals.standard_normal(out=dw)
         dw *= math.sqrt(self.h)
         shocks = dw if forward.root is None else (dw.reshape(-1, dim) @ forward.root.T).reshape(dw.shape)
         if isinstance(forward, Diffusion):
             b, sigma = np.empty(dim), np.empty(dim * dim if self.model.full_vol else dim)
-            _euler(self.model, GENERAL, b, sigma, shocks, self.paths)
+            _euler(self.model, GENERAL, b, sigma, shocks, paths)
         else:
             kind = GEOMETRIC if isinstance(forward, GeometricBrownian) else BROWNIAN
-            _euler(self.model, kind, forward.drift, forward.vol, shocks, self.paths)
-        return self.paths
+            _euler(self.model, kind, forward.drift, forward.vol, shocks, paths)
+        return paths
 
 
 @kernel(_nrt=False)

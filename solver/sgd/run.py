@@ -12,6 +12,7 @@ from ..team import Team
 from .assessment import assess, verdict
 from .field import GridField
 from .paths import FRESH, TRAINING, Simulator, make_boxes
+from .schedules import descend
 from .settings import Descent
 from .sizes import Strategy, choose, fresh_paths
 from .training import Trainer
@@ -33,13 +34,13 @@ def run(
     model, sizes = problem.compile(), method._sizes(problem)
     load_kernels(model, sizes.basis.level)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, seed)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes, team)
+    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
     stream = partial(Simulator, problem, model, sizes.steps, seed)
     training, head, progress = stream(TRAINING), trainer.state.head, _progress(trainer, report)
     iterates: list[float] = []
 
     for rates in method._schedule():
-        if not trainer.descend(training, rates, progress):
+        if not descend(trainer, training, rates, team, progress):
             message = (
                 f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
                 "Lower the rates, and check that the driver is finite wherever Y and Z may go."
@@ -47,7 +48,7 @@ def run(
             return _diverged(trainer, iterates, message)
         iterates.append(float(head[sizes.dim]))
     report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
-    found = assess(trainer, partial(stream, FRESH), method.start_y)
+    found = assess(trainer, partial(stream, FRESH), team, method.start_y)
 
     status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
     if status == "diverged":

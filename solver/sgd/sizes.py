@@ -79,9 +79,14 @@ def fresh_at_once(sizes: Sizes) -> int:
     return max(2, int(FRESH_BYTES // _fresh_bytes(sizes)))
 
 
+def point_cycles(sizes: Sizes, strategy: Strategy) -> float:
+    """With the path itself and the equation."""
+    return strategy.cycles + 150 + 60 * sizes.dim
+
+
 def forecast(sizes: Sizes) -> Cost:
     strategy = choose(sizes)
-    cycles = (strategy.cycles + 150 + 60 * sizes.dim) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
+    cycles = point_cycles(sizes, strategy) * sizes.steps * (sizes.total + fresh_paths(sizes, strategy))
     tables = 48 * 4**sizes.basis.level  # of the functions on [0, 1], while they are built
     return Cost(BASE_BYTES + tables + strategy.memory_bytes, cycles / CYCLES_A_SECOND)
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..calls import Model
-from ..team import Team
 from .bases import Hat
 from .gram import gram
 from .paths import Boxes, Paths
@@ -22,8 +21,11 @@ def load_kernels(model: Model, level: int) -> None:
     basis = Hat(level)
     sizes = Sizes(basis, dim=1, steps=2, samples=1, passes=1, picard=False, uniform=True)
     boxes = Boxes(np.zeros((2, 1)), np.ones((2, 1)), periodic=False)
+    paths = Paths(np.empty((3, 0, 1)), np.empty((0, 2, 1)), 1.0)
     for strategy in (Strategy("paths", WIDE), Strategy("blocks", WIDE)):
-        trainer = Trainer(model, Direct(basis), sizes, strategy, boxes, Team())
-        list(trainer.advance(iter([Paths(np.empty((3, 0, 1)), np.empty((0, 2, 1)), 1.0)])))
+        trainer = Trainer(model, Direct(basis), sizes, strategy, boxes)
+        block = trainer.block_for(paths)
+        trainer.prepare(paths, block, trainer.dates)
+        trainer.take(paths, block)
     gram(basis_taps(basis), (0,) * level, *[np.empty((0, 1))] * 3, False)
     _loaded.add(level)

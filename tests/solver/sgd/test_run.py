@@ -22,7 +22,7 @@ from sparse_bsde.solver import (
     solve,
 )
 from sparse_bsde.solver.catalogue import quadratic
-from sparse_bsde.solver.sgd import training
+from sparse_bsde.solver.sgd import schedules
 from sparse_bsde.solver.sgd.paths import make_boxes
 from sparse_bsde.solver.sgd.run import run
 from sparse_bsde.solver.sgd.sizes import Strategy
@@ -125,12 +125,15 @@ def test_an_equation_that_is_solved_exactly_is_ok():
 
 
 @pytest.mark.parametrize("name", ["paths", "blocks", "kernel"])
-def test_threads_do_not_change_a_bit(name, monkeypatch):
-    monkeypatch.setattr(training, "TASK_CYCLES", 1)
-    monkeypatch.setattr(training, "TEAM_CYCLES", 1)
+@pytest.mark.parametrize("heavy", [0, np.inf], ids=["by dates", "in relay"])
+def test_threads_and_schedules_do_not_change_a_bit(name, heavy, monkeypatch):
     problem, method = tangled(Brownian(12, Uniform(0, 1))), Picard(samples=1300, iterations=2)
+    one = run(problem, method, 1, Team(), print, Strategy(name, 64))
+    monkeypatch.setattr(schedules, "TASK_CYCLES", 1)
+    monkeypatch.setattr(schedules, "SPAN_CYCLES", 2e6)
+    monkeypatch.setattr(schedules, "HEAVY_CYCLES", heavy)
     with Team(3) as team:
-        one, three = (run(problem, method, 1, each, print, Strategy(name, 64, 1.0)) for each in (Team(), team))
+        three = run(problem, method, 1, team, print, Strategy(name, 64, 1.0))
     assert (one.y0, one.ci, one.terminal_loss) == (three.y0, three.ci, three.terminal_loss)
     assert solve(problem, method, seed=2).y0 != one.y0
 
