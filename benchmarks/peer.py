@@ -52,10 +52,7 @@ def compare(overrides: list[str], python: Path, seeds: int) -> tuple[Curves, flo
     """Return each method's curve, and Newton's target. Newton's first point is the run at that target."""
     configs = {name: plan([*overrides, f"method={name}"]).runs[0].configuration.config for name in ("direct", "picard")}
     section = configs["direct"]["problem"]
-    problem, truth = (
-        build_problem(section, None),
-        getattr(catalogue, section["name"]).reference(**constants(section)),
-    )
+    problem, truth = (build_problem(section, None), getattr(catalogue, section["name"]).reference(**constants(section)))
     methods: dict[str, list[Any]] = {}
     for name, config in configs.items():
         method: Any = build_method(config)
@@ -69,12 +66,7 @@ def compare(overrides: list[str], python: Path, seeds: int) -> tuple[Curves, flo
 
     rows: dict[str, list[Any]] = {PEER: [], "newton": [], "direct": [], "picard": []}
     for seed in range(seeds):
-        command: list[str | Path] = [
-            python,
-            Path(__file__).with_name("deep_bsde.py"),
-            json.dumps(section),
-            str(seed),
-        ]
+        command: list[str | Path] = [python, Path(__file__).with_name("deep_bsde.py"), json.dumps(section), str(seed)]
         peer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         rows[PEER].append([(seconds, abs(y0 / truth - 1), peer["peak_mb"]) for seconds, y0 in peer["curve"]])
         for name, sizes in methods.items():

@@ -77,9 +77,7 @@ def start(repeats: int) -> None:
     print("| Command | Seconds |\n|---|---|")
     for words in ("--help", "list", "run problem.dmi=3"):
         command = partial(
-            subprocess.run,
-            [Path(sys.executable).with_name("sparse-bsde"), *words.split()],
-            capture_output=True,
+            subprocess.run, [Path(sys.executable).with_name("sparse-bsde"), *words.split()], capture_output=True
         )
         print(f"| `sparse-bsde {words}` | {statistics.median(_clock(command) for _ in range(repeats)):.2g} |")
     print("\n| Newton in a new process | Functions compiled | compile_s |\n|---|---|---|")

@@ -57,11 +57,7 @@ def _gram(basis: Basis, dim: int, operations: int) -> Job:
 def _coefficients(basis: Basis, dim: int) -> list[tuple[Job, Job]]:
     """Reading and updating a block's rows, each beside BLAS streaming through one date's coefficients."""
     sizes = Sizes(basis, dim, steps=10, samples=5000, passes=1, picard=False, uniform=True)
-    fit, block, dates = (
-        Coefficients.start(sizes, np.zeros(sizes.width), 0.0),
-        choose(sizes).block,
-        slice(0, 10),
-    )
+    fit, block, dates = (Coefficients.start(sizes, np.zeros(sizes.width), 0.0), choose(sizes).block, slice(0, 10))
     points, rows = np.random.default_rng(0).random((10, block, dim)), aligned_zeros(10, block, sizes.width)
     touched, name = 8 * points.size * local_size(basis, dim), f"coefficients, {basis.name}, d = {dim}"
     a, b = aligned_zeros(2, fit.rows[0].size // 2)

@@ -70,12 +70,7 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     ):
         sub[name].add_argument("overrides", nargs="*", default=[], metavar=metavar, help=text)
         sub[name].add_argument(
-            "--config-dir",
-            "-cd",
-            action="append",
-            default=[],
-            metavar="DIR",
-            help="a folder of your own YAML files",
+            "--config-dir", "-cd", action="append", default=[], metavar="DIR", help="a folder of your own YAML files"
         )
     sub["run"].epilog = _KEYS + _EXAMPLES
     sub["run"].add_argument("--dry-run", action="store_true", help="check and list the runs, and start none")

@@ -26,11 +26,7 @@ def run(args: Namespace) -> int:
         for each in planned.runs:
             seeds.setdefault(each.configuration.id, []).append(each.seed)
         for key, config in {r.configuration.id: r.configuration.config for r in planned.runs}.items():
-            document = {
-                **config,
-                "seed": seeds[key] if seeds[key][1:] else seeds[key][0],
-                **planned.options.tree,
-            }
+            document = {**config, "seed": seeds[key] if seeds[key][1:] else seeds[key][0], **planned.options.tree}
             say(yaml.safe_dump(document, sort_keys=False, allow_unicode=True, explicit_start=len(seeds) > 1).rstrip())
         return 0
 

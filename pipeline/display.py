@@ -87,10 +87,7 @@ def show_summary(records: list[Record]) -> None:
         status = s.status if len(s.counts) == 1 else ", ".join(f"{n} {name}" for name, n in s.counts.items())
         cells = ("" if math.isnan(value) else format(value, form) for value, form in numbers)
         table.add_row(
-            Text(printable(seeds[0].label)),
-            str(len(seeds)),
-            *cells,
-            Text(status, _COLOURS.get(s.status, "red")),
+            Text(printable(seeds[0].label)), str(len(seeds)), *cells, Text(status, _COLOURS.get(s.status, "red"))
         )
     Console(width=None if sys.stdout.isatty() else 250).print(table)
     if len(groups) > MAX_ROWS:

@@ -118,11 +118,7 @@ def _unwrap(user: UserFunction) -> tuple[types.FunctionType, dict[str, str], dic
     bound = inspect.signature(function).bind(*partial.args, *ours, **partial.keywords)
     bound.apply_defaults()
     arguments = dict(zip(list(bound.arguments)[len(partial.args) :], ours, strict=False))
-    return (
-        function,
-        arguments,
-        {name: value for name, value in bound.arguments.items() if name not in arguments},
-    )
+    return (function, arguments, {name: value for name, value in bound.arguments.items() if name not in arguments})
 
 
 def _compare(user: UserFunction, function: Function) -> None:

@@ -48,12 +48,7 @@ class Forward:
 
 class _Constant(Forward):
     def __init__(
-        self,
-        dim: int,
-        x0: ArrayLike | Uniform,
-        drift: ArrayLike,
-        vol: ArrayLike,
-        correlation: ArrayLike | None,
+        self, dim: int, x0: ArrayLike | Uniform, drift: ArrayLike, vol: ArrayLike, correlation: ArrayLike | None
     ) -> None:
         super().__init__(dim, x0, correlation)
         if callable(drift) or callable(vol):

@@ -99,12 +99,7 @@ def _reporter(progress: bool | Callable[[str], None] | None) -> Iterator[Callabl
         if not terminal:
             print(line, file=sys.stderr, flush=True)
         elif time.monotonic() >= quiet_until:
-            print(
-                f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
 
     try:
         yield report

@@ -66,10 +66,7 @@ def carry_out(run: Run, job: Job, progress: Callable[[str], None] | None = None)
         if dump.startswith("Timeout"):
             status, message = "timeout", f"It was stopped at executor.timeout={job.timeout:g} seconds."
             break
-        status, message = (
-            "failed",
-            f"Its process died {ATTEMPTS} times (exit code {child.process.returncode}).",
-        )
+        status, message = ("failed", f"Its process died {ATTEMPTS} times (exit code {child.process.returncode}).")
     times = {"started": started, "finished": time.time()}
     return Result(run.record(status, message=message, traceback=dump, provenance=worker_provenance(), **times))
 

@@ -160,10 +160,7 @@ def _varies(key: str, configs: list[dict[str, Any]]) -> bool:
 
 
 def _problems_in_file(command: Command) -> set[str]:
-    layers = [
-        command.experiment.axes,
-        *(part for c in command.experiment.cases for part in (c.marks, c.axes)),
-    ]
+    layers = [command.experiment.axes, *(part for c in command.experiment.cases for part in (c.marks, c.axes))]
     named = {name for layer in layers if "problem" in layer for name in layer["problem"].values if name}
     return named or {command.choices["problem"]}
 

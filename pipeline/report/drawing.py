@@ -20,12 +20,7 @@ Y0 = "y₀"
 COLOURS = {"direct": "#0072b2", "picard": "#d55e00", "newton": "#009e73"}
 MARKERS = {"direct": "s", "picard": "o", "newton": "D"}
 PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
-TRUTH: dict[str, Any] = {
-    "color": "#222222",
-    "linewidth": 1.0,
-    "linestyle": (0, (4, 2)),
-    "label": "True value",
-}
+TRUTH: dict[str, Any] = {"color": "#222222", "linewidth": 1.0, "linestyle": (0, (4, 2)), "label": "True value"}
 
 STYLE: dict[Any, Any] = {
     "font.size": 8,

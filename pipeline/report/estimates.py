@@ -7,20 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .drawing import (
-    MAX_PANELS,
-    PALETTE,
-    TRUTH,
-    Y0,
-    Plot,
-    legend,
-    log_ticks,
-    marks,
-    panels,
-    selection,
-    text,
-    titles,
-)
+from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, log_ticks, marks, panels, selection, text, titles
 from .published import SOURCES, published_y0
 from .rows import METHODS, Row, grouped, numeric_axes, short, split, spread, varying
 

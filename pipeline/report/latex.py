@@ -58,9 +58,5 @@ def _line(cells: list[str]) -> str:
 
 def _number(cell: Cell) -> str:
     text = re.sub(r"^-", "$-$", escape(cell.text))
-    parts = [
-        text,
-        cell.margin and rf"$\pm$ {cell.margin}",
-        cell.remark and rf"\emph{{{escape(cell.remark)}}}",
-    ]
+    parts = [text, cell.margin and rf"$\pm$ {cell.margin}", cell.remark and rf"\emph{{{escape(cell.remark)}}}"]
     return " ".join(filter(None, parts))

@@ -12,13 +12,7 @@ from sparse_bsde.solver import catalogue
 
 from ..store.record import Record
 
-SOURCES = {
-    "direct": "Direct",
-    "picard": "Picard",
-    "deep_bsde": "Deep BSDE",
-    "dbdp1": "DBDP1",
-    "dbdp2": "DBDP2",
-}
+SOURCES = {"direct": "Direct", "picard": "Picard", "deep_bsde": "Deep BSDE", "dbdp1": "DBDP1", "dbdp2": "DBDP2"}
 
 
 class Published(NamedTuple):

@@ -39,12 +39,7 @@ def write_tables(sweep: Sweep, folder: Path) -> None:
         folder / "summary.csv",
         [*_NAMES, *axes, "seeds", *_SUMMARY, *(f"n_{status}" for status in statuses)],
         (
-            [
-                *settings(r),
-                s.seeds,
-                *(getattr(s, n) for n in _SUMMARY),
-                *(s.counts.get(n, 0) for n in statuses),
-            ]
+            [*settings(r), s.seeds, *(getattr(s, n) for n in _SUMMARY), *(s.counts.get(n, 0) for n in statuses)]
             for r, s in summaries
         ),
     )

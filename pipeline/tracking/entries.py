@@ -15,13 +15,7 @@ CURVE_POINTS = 30
 LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 _SHARED = ("y0", "y0_ci_low", "y0_ci_high", "reference", "error", "runtime_s", "mse")
 # MLflow's own status has no word for a finding. A run with no answer must not show a green tick.
-_STATUS = {
-    "ok": "FINISHED",
-    "not_converged": "FINISHED",
-    "diverged": "FAILED",
-    "failed": "FAILED",
-    "timeout": "KILLED",
-}
+_STATUS = {"ok": "FINISHED", "not_converged": "FINISHED", "diverged": "FAILED", "failed": "FAILED", "timeout": "KILLED"}
 
 
 class Content(NamedTuple):
@@ -55,10 +49,7 @@ def of_record(record: Record) -> Content:
 
 def of_summary(summary: Summary, example: Record | None, timestamp: int) -> Content:
     points = [(name, getattr(summary, name), 0) for name in (*_SHARED, "y0_sd", "seeds")]
-    tags = {
-        "status": summary.status,
-        "seeds": ", ".join(f"{n} {s}" for s, n in sorted(summary.counts.items())),
-    }
+    tags = {"status": summary.status, "seeds": ", ".join(f"{n} {s}" for s, n in sorted(summary.counts.items()))}
     params = _params(example) if example else []
     return Content(_metrics(points, timestamp), params, _tags(tags), _STATUS[summary.status])
 

@@ -57,11 +57,7 @@ def tabulate(start: np.ndarray, s: np.ndarray, table: np.ndarray, derivatives: b
         if degree > 1:
             for b in range(LANES):
                 c = -EDGE if s[f, b] < -EDGE else (EDGE if s[f, b] > EDGE else s[f, b])
-                p[r + 1, b], p1[r + 1, b], p2[r + 1, b] = (
-                    c * (2 * s[f, b] - c) - 1,
-                    2 * c,
-                    2.0 * (c == s[f, b]),
-                )
+                p[r + 1, b], p1[r + 1, b], p2[r + 1, b] = (c * (2 * s[f, b] - c) - 1, 2 * c, 2.0 * (c == s[f, b]))
         if degree > 2:
             v, v1, v2 = p[r + 2], p1[r + 2], p2[r + 2]
             for b in range(LANES):
@@ -97,12 +93,7 @@ def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarra
     for block in range(len(blocks)):
         tabulate(layout.start, blocks[block], table, False)
         for k in range(len(rows)):
-            first, second, third, target = (
-                p[rows[k, 0]],
-                p[rows[k, 1]],
-                p[rows[k, 2]],
-                out[k, block * LANES :],
-            )
+            first, second, third, target = (p[rows[k, 0]], p[rows[k, 1]], p[rows[k, 2]], out[k, block * LANES :])
             for b in range(LANES):
                 target[b] = first[b] * second[b] * third[b]
 

@@ -29,15 +29,7 @@ class Dynamics(NamedTuple):
         if isinstance(forward, Diffusion):
             return cls(model, horizon, False, True, np.zeros(forward.dim), np.ones(forward.dim), root)
         geometric = isinstance(forward, GeometricBrownian)
-        return cls(
-            model,
-            horizon,
-            geometric,
-            False,
-            forward.drift - geometric * forward.vol**2 / 2,
-            forward.vol,
-            root,
-        )
+        return cls(model, horizon, geometric, False, forward.drift - geometric * forward.vol**2 / 2, forward.vol, root)
 
     @property
     def diagonal(self) -> bool:
@@ -67,11 +59,7 @@ class Local(NamedTuple):
         size = d * d if dynamics.model.full_vol else d
         x, mu, variance, scratch = zeros(4, d)
         scales = zeros(size)
-        mu[:], scales[:d], variance[:] = (
-            dynamics.mu[:, None],
-            dynamics.scale[:, None],
-            dynamics.scale[:, None] ** 2,
-        )
+        mu[:], scales[:d], variance[:] = (dynamics.mu[:, None], dynamics.scale[:, None], dynamics.scale[:, None] ** 2)
         return cls(x, mu, scales, variance, scratch, np.zeros(d), np.zeros(size))
 
 

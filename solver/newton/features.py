@@ -161,14 +161,7 @@ def _normalise(factor: np.ndarray, second: np.ndarray, gradient: np.ndarray) -> 
 
 @inner
 def expand_function(
-    dynamics: Dynamics,
-    local: Local,
-    features: Features,
-    f: int,
-    t: float,
-    h: float,
-    jet: Jet,
-    load: np.ndarray,
+    dynamics: Dynamics, local: Local, features: Features, f: int, t: float, h: float, jet: Jet, load: np.ndarray
 ) -> None:
     """Fill row f of the jet, and load = sigma^T gradient, by differences along the columns of sigma."""
     row, x, point, d = features.row[f], local.x, local.point, len(local.x)
@@ -207,13 +200,7 @@ def loading(dynamics: Dynamics, local: Local, i: int, load: np.ndarray) -> None:
 
 @kernel(_nrt=False)
 def values(
-    dynamics: Dynamics,
-    local: Local,
-    features: Features,
-    t: float,
-    blocks: np.ndarray,
-    jet: Jet,
-    out: np.ndarray,
+    dynamics: Dynamics, local: Local, features: Features, t: float, blocks: np.ndarray, jet: Jet, out: np.ndarray
 ) -> None:
     """Fill out[block, feature, lane] at the states `blocks`."""
     point = local.point

@@ -34,11 +34,7 @@ class Levels:
             couple(walker, self.engine.starts(out.shape[1], rng), out)
             rows = out.reshape(3, -1)
             values = self._value @ rows
-            return (
-                rows.sum(axis=1),
-                rows @ rows.T,
-                np.array([values.min(), values.max(), walker.stiffness[0]]),
-            )
+            return (rows.sum(axis=1), rows @ rows.T, np.array([values.min(), values.max(), walker.stiffness[0]]))
 
         blocks = -(-paths // LANES)
         for total, products, (low, high, stiffness) in self.engine.map(task, self.engine.tasks(blocks)):

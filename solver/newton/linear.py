@@ -43,13 +43,7 @@ class Tangent(NamedTuple):
 
 @inner
 def linearise(
-    model: Model,
-    structure: Structure,
-    t: float,
-    xs: np.ndarray,
-    ys: np.ndarray,
-    zs: np.ndarray,
-    tangent: Tangent,
+    model: Model, structure: Structure, t: float, xs: np.ndarray, ys: np.ndarray, zs: np.ndarray, tangent: Tangent
 ) -> None:
     source, rate, theta, x, z, slope, rest = tangent
     d, step, directions = x.size, structure.z_step, structure.directions

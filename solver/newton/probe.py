@@ -74,10 +74,7 @@ class Probe:
 
         def rho(first: float, second: float) -> np.ndarray:
             """The remainder at a combination of the two halves' estimates."""
-            y, z = (
-                trunk.work.y + first * dy[0] + second * dy[1],
-                trunk.work.z + first * dz[0] + second * dz[1],
-            )
+            y, z = (trunk.work.y + first * dy[0] + second * dy[1], trunk.work.z + first * dz[0] + second * dz[1])
             f = call_rows(engine.dynamics.model.driver, times[date], trunk.work.local.x.T, y, z.T)
             values = f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
             # Noise may push a few estimates out of the driver's domain. More than a few leave the bias unknown.
@@ -90,12 +87,7 @@ class Probe:
         jackknife = weight * (2 * both - (rho(1, 0) + rho(0, 1)) / 2)
         magnitude = np.abs(polarised.reshape(2, -1).mean(axis=1)).mean()
         return np.array(
-            [
-                polarised.mean(),
-                np.mean(jackknife - polarised),
-                magnitude,
-                np.mean(discount**2 * dy[0] * dy[1]),
-            ]
+            [polarised.mean(), np.mean(jackknife - polarised), magnitude, np.mean(discount**2 * dy[0] * dy[1])]
         )
 
     def _mean(self, what: int) -> float:

@@ -54,12 +54,7 @@ def _solution(state: Controller) -> Solution:
         message=message,
         errors=errors,
         iterates=np.array(estimates),
-        trace={
-            "step": np.array(steps),
-            "y0": np.array(estimates),
-            "z0": np.array(slopes),
-            "loss": np.array(losses),
-        },
+        trace={"step": np.array(steps), "y0": np.array(estimates), "z0": np.array(slopes), "loss": np.array(losses)},
         terminal_loss=levels.loss,
         outside_share=1 - float(np.mean(inside)),
         details={

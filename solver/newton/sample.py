@@ -54,13 +54,7 @@ def draw_sample(
         starts = engine.starts(part.stop - part.start, rng, edges=scatter > 0)
         kicks = rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
         record(
-            engine.walker(fit, rng),
-            starts,
-            kicks,
-            0 * kicks,
-            states[part],
-            books[part],
-            np.zeros((len(starts), LANES)),
+            engine.walker(fit, rng), starts, kicks, 0 * kicks, states[part], books[part], np.zeros((len(starts), LANES))
         )
 
     engine.map(task, engine.tasks(blocks))

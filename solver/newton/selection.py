@@ -59,8 +59,7 @@ def _screen(data: Data, dates: list[int], choice: Choice, allowed: np.ndarray, c
         ((f, k),)
         for f in features
         for k in range(
-            1,
-            MAX_DEGREE + 1 if data.features[f].kind != COORDINATE or len(features) < 20 else 9 if few else 3,
+            1, MAX_DEGREE + 1 if data.features[f].kind != COORDINATE or len(features) < 20 else 9 if few else 3
         )
     ]
     active = list(dict.fromkeys(f for term in choice.terms for f, _ in term))
@@ -103,10 +102,7 @@ def _forward(data: Data, dates: list[int], pool: list[Term], most: int) -> Choic
     free, unexplained = np.ones(size, dtype=bool), train[:, -1, -1].copy()
     # A term must beat chance by more if it is one of many like it, and if a mistake would cost more in z.
     price, factors = 6 + 3 * np.log1p(roughness(pool)), as_array(pool)
-    members, unused = (
-        np.where(factors[..., 1] > 0, factors[..., 0], -1),
-        np.ones(len(data.features) + 1, bool),
-    )
+    members, unused = (np.where(factors[..., 1] > 0, factors[..., 0], -1), np.ones(len(data.features) + 1, bool))
     for k in range(most):
         evidence = data.split * LANES * _balance(unexplained) @ (cross**2 / np.maximum(left, 1e-12))
         gain = np.where(free, evidence - price - NEW_FEATURE * unused[members].sum(axis=1), -1.0)

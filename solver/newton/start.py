@@ -40,8 +40,5 @@ def start_of(engine: Engine, surrogate: Surrogate, points: int) -> Start:
     engine.work += 8 * points * engine.step_cost(fit)
     mean = rows.mean(axis=0)
     return Start(
-        float(mean[0]),
-        mean[1:-1],
-        abs(float(mean[-1] - mean[0] ** 2)),
-        2.37 * float(rows[:, 0].std(ddof=1)) / 8**0.5,
+        float(mean[0]), mean[1:-1], abs(float(mean[-1] - mean[0] ** 2)), 2.37 * float(rows[:, 0].std(ddof=1)) / 8**0.5
     )

@@ -88,28 +88,11 @@ class Work(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics, fit: Fit) -> "Work":
         d, count = dynamics.mu.size, fit.scale.size
-        sizes = (
-            int(np.sum(fit.support[:, 1] - fit.support[:, 0])),
-            count,
-            fit.layout.start[-1],
-            len(fit.pairs),
-            3,
-            d,
-        )
+        sizes = (int(np.sum(fit.support[:, 1] - fit.support[:, 0])), count, fit.layout.start[-1], len(fit.pairs), 3, d)
         load, first, adjoint, cross, spare, z = (zeros(size) for size in sizes)
         y, hedge = zeros(2)
         return cls(
-            Local.of(dynamics),
-            new_jet(d, count),
-            y,
-            z,
-            hedge,
-            load,
-            first,
-            fit.layout.table(),
-            adjoint,
-            cross,
-            spare,
+            Local.of(dynamics), new_jet(d, count), y, z, hedge, load, first, fit.layout.table(), adjoint, cross, spare
         )
 
 
@@ -160,14 +143,7 @@ def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarra
 
 @inner
 def _terms(fit: Fit, n: int, work: Work) -> None:
-    p, p1, y, adjoint, cross, rows = (
-        work.table[0],
-        work.table[1],
-        work.y,
-        work.adjoint,
-        work.cross,
-        fit.layout.rows,
-    )
+    p, p1, y, adjoint, cross, rows = (work.table[0], work.table[1], work.y, work.adjoint, work.cross, fit.layout.rows)
     fill(adjoint, 0.0)
     fill(cross, 0.0)
     for b in range(LANES):
@@ -222,10 +198,7 @@ def _second_order(fit: Fit, f: int, g: int, c: float, weight: np.ndarray, h: flo
     support = fit.support
     _add(work.hedge, c, weight, work.first[f], work.first[g])
     for i in range(max(support[f, 0], support[g, 0]), min(support[f, 1], support[g, 1])):
-        left, right = (
-            work.load[support[f, 2] + i - support[f, 0]],
-            work.load[support[g, 2] + i - support[g, 0]],
-        )
+        left, right = (work.load[support[f, 2] + i - support[f, 0]], work.load[support[g, 2] + i - support[g, 0]])
         _add(work.hedge, -c * h, weight, left, right)
 
 

@@ -33,10 +33,7 @@ class Cloud:
         size = max(float(np.std(sample.target[-1])), 1e-3 * float(np.mean(np.abs(sample.target)))) or 1.0
         z = rng.standard_normal((count, dim)) * size / np.sqrt(dim * sample.times[-1])
         return cls(
-            sample.times[date],
-            sample.states[block, date, :, lane],
-            sample.target[date, block * lanes + lane],
-            z,
+            sample.times[date], sample.states[block, date, :, lane], sample.target[date, block * lanes + lane], z
         )
 
 
@@ -47,11 +44,7 @@ def _call_rows(function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, 
 
 
 def call_rows(
-    function: Function,
-    t: np.ndarray | float,
-    x: np.ndarray,
-    y: np.ndarray | float = 0.0,
-    z: np.ndarray | None = None,
+    function: Function, t: np.ndarray | float, x: np.ndarray, y: np.ndarray | float = 0.0, z: np.ndarray | None = None
 ) -> np.ndarray:
     """Evaluate a user's function that returns a number, at each row of x."""
     out, x = np.zeros(len(x)), np.ascontiguousarray(x)
@@ -103,10 +96,7 @@ def driver_structure(engine: Engine, sample: Sample) -> Structure:
     cloud = Cloud.of(sample, max(128, min(1024, 40_000 // d)), rng)
     y_size, z_size = float(np.sqrt(np.mean(cloud.y**2))) or 1.0, float(np.sqrt(d * np.mean(cloud.z**2)))
     y_scatter, z_scatter = 10 ** rng.uniform(-1.5, 1.5, (2, len(cloud.t)))
-    y, z = (
-        cloud.y + 0.1 * y_size * y_scatter * rng.standard_normal(len(cloud.t)),
-        cloud.z * z_scatter[:, None],
-    )
+    y, z = (cloud.y + 0.1 * y_size * y_scatter * rng.standard_normal(len(cloud.t)), cloud.z * z_scatter[:, None])
     model = engine.dynamics.model._replace(driver_dy=Function(), driver_dz=Function())
     out = np.empty((len(y), 1 + d))
     _slope_rows(model, cloud.t, engine.dynamics.to_space(cloud.q), y, z, out)

@@ -50,10 +50,7 @@ class Coefficients:
     @classmethod
     def from_arrays(cls, sizes: Sizes, arrays: dict[str, np.ndarray]) -> "Coefficients":
         shape = (sizes.steps, sizes.basis.size(sizes.dim), sizes.dim + 1)
-        if arrays["rows"].shape != shape or arrays["history"].shape != (
-            sizes.passes,
-            shape[1] * sizes.uniform,
-        ):
+        if arrays["rows"].shape != shape or arrays["history"].shape != (sizes.passes, shape[1] * sizes.uniform):
             raise ValueError("the coefficients do not match the basis")
         rows = aligned_zeros(*shape[:2], sizes.width)
         rows[..., : sizes.dim + 1] = arrays["rows"]

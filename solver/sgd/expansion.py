@@ -58,11 +58,7 @@ class Expansion:
         for k, n in enumerate(range(dates.start, dates.stop)):
             inside = points[k, :, 0] >= 0
             new = slice(self.kept[n], self.kept[n] + np.count_nonzero(inside))
-            self.points[n, new], self.steps[n, new], self.kept[n] = (
-                points[k, inside],
-                steps[k, inside],
-                new.stop,
-            )
+            self.points[n, new], self.steps[n, new], self.kept[n] = (points[k, inside], steps[k, inside], new.stop)
 
     def iterates(self, points: np.ndarray) -> np.ndarray:
         """The values of y at points of date 0, after each pass."""

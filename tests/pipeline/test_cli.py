@@ -39,10 +39,7 @@ def test_quick_answers_import_nothing_heavy_and_write_nothing(tmp_path, line, co
 def test_cfg_prints_each_resolved_config():
     done = in_process("run", "--cfg", "job", "method=direct", "problem.dim=2,3", "method.steps=${problem.dim}")
     documents = list(yaml.safe_load_all(done.stdout))
-    assert [(d["method"]["steps"], d["name"], d["seed"]) for d in documents] == [
-        (2, "adhoc", 0),
-        (3, "adhoc", 0),
-    ]
+    assert [(d["method"]["steps"], d["name"], d["seed"]) for d in documents] == [(2, "adhoc", 0), (3, "adhoc", 0)]
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sparse_bsde.solver import (
-    Brownian,
-    Diffusion,
-    InputError,
-    OutsideRegionWarning,
-    Problem,
-    Solution,
-    solve,
-)
+from sparse_bsde.solver import Brownian, Diffusion, InputError, OutsideRegionWarning, Problem, Solution, solve
 
 RHO = 0.95
 SIGMA = 2 * np.linalg.cholesky([[1, RHO], [RHO, 1]])

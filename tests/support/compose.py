@@ -26,12 +26,7 @@ from .servers import ISOLATED, can_isolate
 
 FOLDER = Path(__file__).parents[2] / "docker"
 PATH = os.pathsep.join(
-    [
-        str(Path(sys.executable).parent),
-        os.environ["PATH"],
-        "/usr/sbin",
-        *glob.glob("/usr/lib/postgresql/*/bin"),
-    ]
+    [str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin", *glob.glob("/usr/lib/postgresql/*/bin")]
 )
 # What the entry point of PostgreSQL's image does on an empty volume.
 POSTGRES = """

@@ -67,11 +67,7 @@ class Project:
         (self.folder / "solver.py").write_text("raise SystemExit('the user has a solver.py too')")
 
     def sweep(self, *more, scales="1,2,3", seeds="0,1"):
-        problem = (
-            "problem.source=equation.py:make",
-            f"+problem.cues={self.cues}",
-            f"+problem.scale={scales}",
-        )
+        problem = ("problem.source=equation.py:make", f"+problem.cues={self.cues}", f"+problem.scale={scales}")
         return ("run", f"name={self.name}", *problem, *TINY, f"seed={seeds}", *more)
 
     def cue(self, name, scale):

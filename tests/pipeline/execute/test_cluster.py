@@ -93,13 +93,7 @@ def test_a_run_that_raises_or_overruns_is_recorded_and_the_rest_go_on(cluster, n
 
 
 def test_long_runs_go_first_and_never_share_a_core(cluster, node, project):
-    sweep = (
-        "run",
-        f"name={project.name}",
-        "method=direct",
-        "method.samples=100,9000,300,3000",
-        "tracking=none",
-    )
+    sweep = ("run", f"name={project.name}", "method=direct", "method.samples=100,9000,300,3000", "tracking=none")
     done = sparse_bsde(*sweep, f"executor.address={cluster.address}", "executor.threads=2", env=cluster.env)
     assert done.returncode == 0, done.stderr
     in_turn = sorted(records(project), key=lambda record: record["started"])
@@ -110,12 +104,7 @@ def test_long_runs_go_first_and_never_share_a_core(cluster, node, project):
 def test_no_node_is_large_enough(cluster, node, project):
     large = ("problem.dim=100", "method=direct", "basis.level=5", "method.samples=1e8")
     done = sparse_bsde(
-        "run",
-        *large,
-        f"executor.address={cluster.address}",
-        "executor.wait=0",
-        "tracking=none",
-        env=cluster.env,
+        "run", *large, f"executor.address={cluster.address}", "executor.wait=0", "tracking=none", env=cluster.env
     )
     assert done.returncode == 2 and "No Ray node is large enough" in done.stderr, done.stderr
 

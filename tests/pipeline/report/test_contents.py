@@ -49,11 +49,7 @@ def test_published_figures_need_the_papers_constants():
 
 
 def test_a_mean_over_survivors_says_so():
-    runs = [
-        record(),
-        record(seed=1, y0=math.nan, status="diverged"),
-        record(seed=2, y0=math.nan, status="failed"),
-    ]
+    runs = [record(), record(seed=1, y0=math.nan, status="diverged"), record(seed=2, y0=math.nan, status="failed")]
     table = comparison(rows_of(runs))
     assert table.lines[0][2].remark == "diverged (1 of 3), failed (1 of 3)"
     assert r"\emph{diverged (1 of 3), failed (1 of 3)}" in to_latex(table, "")
@@ -63,11 +59,7 @@ def test_no_configuration_is_hidden():
     runs = [record(y0=1.25), record(y0=1.5, basis="prewavelet"), record(y0=1.75, settings={"unswept": 1})]
     table = comparison(rows_of(runs))
     assert table.columns[2:4] == ["Direct, hat", "Direct, prewavelet"]
-    assert sorted(float(cell.text) for line in table.lines for cell in line[2:4] if cell.text) == [
-        1.25,
-        1.5,
-        1.75,
-    ]
+    assert sorted(float(cell.text) for line in table.lines for cell in line[2:4] if cell.text) == [1.25, 1.5, 1.75]
 
 
 def test_latex_escapes_every_special_character():

@@ -50,12 +50,7 @@ def random_surrogate(geometric):
         Feature(kinds.SOFT_MAX, parameter=-0.8),
         Feature(kinds.FUNCTION, -1, parameter=1.0),
     ]
-    terms = [
-        (),
-        *(((f, k),) for f in range(6) for k in (1, 2, 5)),
-        ((0, 3), (4, 1)),
-        ((1, 1), (2, 4), (5, 2)),
-    ]
+    terms = [(), *(((f, k),) for f in range(6) for k in (1, 2, 5)), ((0, 3), (4, 1)), ((1, 1), (2, 4), (5, 2))]
     return Surrogate(features, terms, rng.normal(size=(5, len(terms))), rng.random((4, 6)), np.full(6, 2.0))
 
 

@@ -8,18 +8,7 @@ import pytest
 from support.dense import Dense, Grid
 from support.tangled import tangled
 
-from sparse_bsde.solver import (
-    Brownian,
-    Direct,
-    GeometricBrownian,
-    Hat,
-    Picard,
-    Prewavelet,
-    Rate,
-    Rates,
-    Uniform,
-    solve,
-)
+from sparse_bsde.solver import Brownian, Direct, GeometricBrownian, Hat, Picard, Prewavelet, Rate, Rates, Uniform, solve
 from sparse_bsde.solver.sgd import expansion
 from sparse_bsde.solver.sgd.paths import TRAINING, Simulator
 from sparse_bsde.solver.sgd.run import run
@@ -138,10 +127,7 @@ def test_iterates_are_the_dense_versions(case, strategy, picard, monkeypatch):
 @pytest.mark.parametrize("case", ["hat, uniform", "prewavelet, periodic", "hat, level 1"])
 def test_a_direct_step_follows_the_gradient_by_finite_differences(case, derivatives):
     problem, method = setting(case, picard=False)
-    problem, rate = (
-        tangled(problem.forward, problem.periodic, derivatives),
-        Rate(0, 0, 2e-3, 0),
-    )  # always 1e-3
+    problem, rate = (tangled(problem.forward, problem.periodic, derivatives), Rate(0, 0, 2e-3, 0))  # always 1e-3
     method = replace(method, samples=1, rates=Rates(rate, rate, rate))
     dense = Dense(problem, basis_by_date(case, problem.horizon / STEPS), method, problem.forward.x0)
     ((x, dw),) = euler_paths(problem, 1)
