@@ -4,7 +4,6 @@ Both libraries read them on import, so they are set first.
 """
 
 import ipaddress
-import os
 import site
 
 from sparse_bsde.solver.cache import cache_root
@@ -50,7 +49,3 @@ def node_variables() -> dict[str, str]:
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import os
 import shutil
 import sys
 import time
@@ -16,7 +15,7 @@ from .method import Method
 from .newton.settings import Newton
 from .problem import Problem
 from .solution import Solution
-from .team import Team
+from .team import Team, cores
 from .validate import InputError, integer
 
 QUIET_SECONDS = 2.0
@@ -56,7 +55,7 @@ def solve(
     method = Newton() if method is None else method
     check(problem, method)
     seed = integer("seed", seed, least=0)
-    threads = _cores() if threads is None else integer("threads", threads)
+    threads = cores() if threads is None else integer("threads", threads)
 
     from numba.core import event
 
@@ -73,10 +72,6 @@ def solve(
             solution = method.run(problem, seed, team, report)
         elapsed = time.perf_counter() - start
     return dataclasses.replace(solution, runtime_s=elapsed - sum(compiling), compile_s=float(sum(compiling)))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.cache

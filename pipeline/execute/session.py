@@ -16,10 +16,11 @@ from typing import Any
 import psutil
 
 from sparse_bsde.solver import InputError
+from sparse_bsde.solver.team import cores
 
 from .. import stopping
 from ..console import note
-from ..environment import cores, is_loopback, node_variables, ray_variables
+from ..environment import is_loopback, node_variables, ray_variables
 from ..plan.options import Executor, split_address
 from . import nodes
 
@@ -50,7 +51,7 @@ def _embedded(workers: int | None) -> Iterator[None]:
             with _variables(node_variables()):
                 ray.init(
                     address="local",
-                    num_cpus=workers or _cpus(),
+                    num_cpus=workers or cores(),
                     num_gpus=0,
                     include_dashboard=False,
                     object_store_memory=_OBJECT_STORE_BYTES,
@@ -145,13 +146,6 @@ def _own_node(host: str, port: int) -> Iterator[None]:
             process.wait(3)
         process.kill()
         stopping.kill(family)
-
-
-def _cpus() -> int:
-    """Ray's own count knows a container's quota, but not a scheduler's CPU affinity."""
-    from ray._private.utils import get_num_cpus
-
-    return max(1, min(int(get_num_cpus()), cores()))
 
 
 @contextlib.contextmanager

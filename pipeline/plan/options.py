@@ -12,6 +12,7 @@ from sparse_bsde.solver.validate import integer, number
 
 from ..console import suggest
 from ..credentials import remember_secrets, split_credentials
+from ..tracking.location import sqlite_uri
 from .compose import Composer
 from .library import RUN_GROUPS
 from .overrides import Axis
@@ -149,5 +150,5 @@ def _tracking_uri(uri: Any) -> str | None:
     if uri.startswith("postgresql://") and not importlib.util.find_spec("psycopg"):
         return uri.replace("://", "+psycopg2://", 1)  # the driver that the `postgres` extra installs
     if uri.startswith("sqlite:///") and not uri.startswith("sqlite:////"):
-        return f"sqlite:///{Path(uri.removeprefix('sqlite:///')).absolute()}"
+        return f"{sqlite_uri(Path.cwd())}/{uri.removeprefix('sqlite:///')}"
     return uri.rstrip("/")

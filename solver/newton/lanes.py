@@ -1,9 +1,8 @@
 """Paths move in blocks. A path is a lane, the last axis of every array, so inner loops vectorise at any dim."""
 
-import math
-
 import numpy as np
 
+from ..aligned import aligned_zeros
 from ..jit import inner, kernel
 
 LANES = 64
@@ -41,11 +40,7 @@ def gather(rows: np.ndarray, b: int, point: np.ndarray) -> None:
 
 
 def zeros(*shape: int) -> np.ndarray:
-    """Zeros of shape (*shape, LANES) that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * LANES
-    room = np.zeros(size + 8)
-    skip = -room.ctypes.data % 64 // 8
-    return room[skip : skip + size].reshape(*shape, LANES)
+    return aligned_zeros(*shape, LANES)
 
 
 def to_lanes(points: np.ndarray) -> np.ndarray:

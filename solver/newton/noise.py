@@ -40,6 +40,15 @@ def _log(x: float) -> float:
     return power * 0.6931471805599453 + 2 * r * series
 
 
+@kernel(inline="always")
+def _sin_cos(a: float) -> tuple[float, float]:
+    """For |a| up to pi / 4."""
+    s = a * a
+    odd = 1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800 - s * (1 / 6227020800)))))
+    even = 1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800 - s * (1 / 479001600)))))
+    return a * (1 - s * odd), 1 - s * even
+
+
 @inner
 def draw(stream: np.ndarray, h: float, dw: np.ndarray) -> None:
     for i in range(len(dw)):
@@ -50,18 +59,6 @@ def draw(stream: np.ndarray, h: float, dw: np.ndarray) -> None:
             row[HALF + k] = _uniform(stream, k)
         for k in range(HALF):
             radius = math.sqrt(abs(2 * h * _log(2 - row[k])))
-            a = (row[HALF + k] - 1.5) * (math.pi / 2)  # a quarter of the angle, doubled twice below
-            s = a * a
-            sin = a * (
-                1
-                - s
-                * (
-                    1 / 6
-                    - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880 - s * (1 / 39916800 - s * (1 / 6227020800)))))
-                )
-            )
-            cos = 1 - s * (
-                1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800 - s * (1 / 479001600)))))
-            )
+            sin, cos = _sin_cos((row[HALF + k] - 1.5) * (math.pi / 2))  # a quarter of the angle, doubled twice below
             sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
             row[k], row[HALF + k] = radius * 2 * sin * cos, radius * (1 - 2 * sin * sin)

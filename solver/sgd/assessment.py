@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aligned import aligned_zeros
 from ..solution import Status
 from ..team import Team
-from .lanes import aligned_zeros
 from .paths import Paths, Simulator, locate
 from .sizes import FRESH_BLOCK, fresh_at_once, fresh_paths
 from .step import shoot

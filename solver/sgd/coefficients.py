@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aligned import aligned_zeros
 from ..jit import inner, kernel
 from . import bases
 from .bases import Basis, Prewavelet
-from .lanes import aligned_zeros, item, load, narrow, store
+from .lanes import item, load, narrow, store
 from .rows import gather, scatter, scratch, tile_terms
 from .sizes import NARROW, WIDE, Sizes
 from .walk import Tree, Walk, build_tree, factors, new_walk, walk

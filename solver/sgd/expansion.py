@@ -5,8 +5,8 @@ No coefficient is ever formed, so the basis may be far larger than memory. The c
 
 import numpy as np
 
+from ..aligned import aligned_zeros
 from .gram import gram
-from .lanes import aligned_zeros
 from .sizes import WIDE, Sizes
 from .taps import basis_taps, product_sum
 

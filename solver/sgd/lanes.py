@@ -7,12 +7,10 @@ size does not change the order of a sum.
 Offsets count elements from the start of a C-contiguous array, and are not checked.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
@@ -28,14 +26,6 @@ def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel that becomes part of its caller, so that vectors stay in registers."""
     options: dict[str, Any] = OPTIONS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return njit(forceinline=True, **options)(function)
-
-
-def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros that start on a cache line: a vector that straddles two lines loads at half the speed."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    skip = -raw.ctypes.data % 64
-    return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
 class Lanes(types.Type):

@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from ..aligned import aligned_zeros
 from ..calls import Model
 from .coefficients import Coefficients
 from .expansion import Expansion
 from .gram import lower_grams
-from .lanes import aligned_zeros
 from .paths import Boxes, Paths, locate
 from .settings import Descent, Rates
 from .sizes import Sizes, Strategy

@@ -1,0 +1,14 @@
+"""Arrays that start on a cache line: a vector that straddles two lines loads at half the speed."""
+
+import math
+
+import numpy as np
+
+LINE = 8  # numbers
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    size = math.prod(shape)
+    room = np.zeros(size + LINE)
+    skip = -(room.ctypes.data // room.itemsize) % LINE
+    return room[skip : skip + size].reshape(shape)
