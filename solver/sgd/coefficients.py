@@ -14,6 +14,7 @@ from ..aligned import aligned_zeros
 from ..jit import inner, kernel
 from . import bases
 from .bases import Basis, Prewavelet
+from .collect import POINTS, collect, collecting_pays
 from .lanes import item, load, narrow, store
 from .rows import gather, scatter, scratch, tile_terms
 from .sizes import NARROW, WIDE, Sizes
@@ -34,6 +35,7 @@ class Coefficients:
     def __init__(self, sizes: Sizes, rows: np.ndarray, history: list[np.ndarray]) -> None:
         self.sizes, self.tree = sizes, build_tree(sizes.basis, sizes.dim)
         self.rows = self.frozen = rows  # by date, function and component
+        self.by_rows = collecting_pays(self.tree, *rows.shape[1:])
         self.history = history  # for a uniform start, the coefficients of y after each pass
 
     @classmethod
@@ -76,7 +78,9 @@ class Coefficients:
         _evaluate(self.tree, points, (self.rows[dates], self.frozen[dates]), outs, sides)
 
     def add(self, dates: slice, points: np.ndarray, steps: np.ndarray) -> None:
-        _add(self.tree, change_of_basis(self.sizes.basis, self.sizes.dim), points, steps, self.rows[dates])
+        _add(
+            self.tree, change_of_basis(self.sizes.basis, self.sizes.dim), points, steps, self.rows[dates], self.by_rows
+        )
 
     def iterates(self, points: np.ndarray) -> np.ndarray:
         """The values of y at points of date 0, after each pass."""
@@ -151,18 +155,22 @@ def _evaluate(tree: Tree, points: np.ndarray, fits: tuple, outs: tuple, sides: i
 
 
 @kernel
-def _add(tree: Tree, change: Change, points: np.ndarray, steps: np.ndarray, rows: np.ndarray) -> None:
+def _add(tree: Tree, change: Change, points: np.ndarray, steps: np.ndarray, rows: np.ndarray, by_rows: bool) -> None:
     dates, paths, dim = points.shape
     _, size, width = rows.shape
-    found, room = new_walk(tree, dim, np.intp(1)), size if len(change.starts) else 0
+    found, room = new_walk(tree, dim, np.intp(2)), size if len(change.starts) else 0
     sums, spare = scratch(room * width).reshape(room, width), scratch(room * width).reshape(room, width)
-    for n in range(dates):
+    for n in range(dates - 1, -1, -1):  # the dates that were read last are still in cache
         _clear(sums)
         target = sums if room else rows[n]
-        for start in range(0, paths, WIDE):
-            tile = points[n, start : start + WIDE]
-            walk(tree, tile, found, np.intp(0))
-            _visit(tree, found, tile, target, steps[n, start : start + WIDE], np.bool_(True))
+        if by_rows:
+            for start in range(0, paths, POINTS):
+                collect(tree, found, points[n, start : start + POINTS], steps[n, start : start + POINTS], target)
+        else:
+            for start in range(0, paths, WIDE):
+                tile = points[n, start : start + WIDE]
+                walk(tree, tile, found, np.intp(0))
+                _visit(tree, found, tile, target, steps[n, start : start + WIDE], np.bool_(True))
         _multiply(change, np.intp(0), sums, spare)
         for at in range(0, sums.size, NARROW):
             moved = n * sums.size + at

@@ -109,6 +109,25 @@ def store(_: Any, memory: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def equal_bits(_: Any, integers: Any, value: Any) -> Any:
+    """A bit for each lane, set where it holds `value`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        same = builder.icmp_signed("==", args[0], _spread(context, builder, args[1], value, integers))
+        return builder.zext(builder.bitcast(same, ir.IntType(integers.count)), ir.IntType(64))
+
+    return types.int64(integers, value), build
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return types.int64(types.int64), build
+
+
+@intrinsic
 def registers(_: Any, each: Any) -> Any:
     """Room for one wide vector for each item of a tuple. Loops of that length unroll onto registers."""
 

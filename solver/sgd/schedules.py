@@ -17,7 +17,7 @@ from .training import Trainer
 
 # Waking a thread costs about 0.1 ms, or 3e5 cycles.
 TASK_CYCLES = 5e5  # the least work in one task
-HEAVY_CYCLES = 6e6  # a block with more is shared out by dates
+HEAVY_CYCLES = 4e6  # a block with more is shared out by dates
 SPAN_CYCLES = 1.5e7  # lighter blocks are handed over in spans of this much
 
 
@@ -27,7 +27,7 @@ def descend(trainer: Trainer, simulator: Simulator, rates: Rates, team: Team, pr
     trainer.begin_pass(rates)
     blocks = simulator.blocks(sizes.samples, strategy.block)
     cycles = point_cycles(sizes, strategy) * strategy.block * sizes.steps
-    if strategy.name != "paths" and cycles > HEAVY_CYCLES:
+    if team.size > 1 and strategy.name != "paths" and cycles > HEAVY_CYCLES:
         turns = _by_dates(trainer, blocks, team)
     else:
         turns = _in_relay(trainer, blocks, team, 1 + int(SPAN_CYCLES // cycles) if team.size > 1 else 1)

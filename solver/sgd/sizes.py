@@ -130,8 +130,8 @@ def _pair(sizes: Sizes) -> float:
 
 
 def in_block(sizes: Sizes, block: int) -> float:
-    """Correcting for the earlier paths of the block, and the block's calls from Python and to other threads."""
-    return (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 6e5 / (block * sizes.steps)
+    """Correcting for the earlier paths of the block, and the block's calls from Python."""
+    return (block + WIDE) / 2 * (_pair(sizes) + sizes.width / 4) + 30 * sizes.dim + 2e5 / (block * sizes.steps)
 
 
 def _date_bytes(sizes: Sizes) -> float:
