@@ -1,6 +1,8 @@
 """Processor time and peak memory of one piece of work."""
 
 import contextlib
+import ctypes
+import gc
 import math
 import time
 from collections.abc import Callable
@@ -15,7 +17,9 @@ class Timing(NamedTuple):
 
 
 def measure(work: Callable[[], float]) -> Timing:
-    with contextlib.suppress(OSError):
+    gc.collect()
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)  # glibc: give back what earlier work has freed
         Path("/proc/self/clear_refs").write_text("5")  # Linux: forget this process's earlier peak
     start = time.process_time()
     value = work()
