@@ -20,6 +20,7 @@ def measure(work: Callable[[], float]) -> Timing:
     gc.collect()
     with contextlib.suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)  # glibc: give back what earlier work has freed
+    with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Linux: forget this process's earlier peak
     start = time.process_time()
     value = work()
