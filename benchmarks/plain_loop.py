@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparse_bsde.solver import Direct, Picard, Problem
-from sparse_bsde.solver.calls import Model, driver, slopes, terminal
-from sparse_bsde.solver.jit import kernel
+from sparse_bsde.solver.compiling.calls import Model, driver, slopes, terminal
+from sparse_bsde.solver.compiling.jit import kernel
+from sparse_bsde.solver.paths.euler import TRAINING, Paths, Simulator
 from sparse_bsde.solver.sgd import bases
-from sparse_bsde.solver.sgd.paths import TRAINING, Paths, Simulator, locate, make_boxes
-from sparse_bsde.solver.sgd.taps import Taps, basis_taps, find, read
+from sparse_bsde.solver.sgd.boxes import locate, make_boxes
+from sparse_bsde.solver.sgd.grid.taps import Taps, basis_taps, find, read
 
 CHUNK = 256
 

@@ -15,10 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from sparse_bsde.solver import Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.newton.aim import Aim
 from sparse_bsde.solver.newton.control import Controller
-from sparse_bsde.solver.newton.engine import Engine
-from sparse_bsde.solver.newton.levels import Levels
-from sparse_bsde.solver.team import Team
+from sparse_bsde.solver.newton.measure.levels import Levels
+from sparse_bsde.solver.newton.walk.engine import Engine
+from sparse_bsde.solver.paths.team import Team
 
 from .measure import Timing, measure
 
@@ -53,7 +54,7 @@ def dimension(repeats: int) -> None:
 
 def sampling(repeats: int) -> None:
     engine = Engine(quadratic.make(100), 0, Team())
-    surrogate = Controller(Newton(), engine, lambda line: None).learner.surrogate
+    surrogate = Controller(Aim(1e-3, 0.0, None, 120.0), engine, lambda line: None).learner.surrogate
 
     def walk(steps: int, paths: int) -> float:
         levels = Levels(engine, surrogate, steps)

@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from sparse_bsde.solver import solve
 from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.paths.euler import TRAINING, Simulator
+from sparse_bsde.solver.paths.team import Team
 from sparse_bsde.solver.sgd import schedules
+from sparse_bsde.solver.sgd.boxes import make_boxes
 from sparse_bsde.solver.sgd.field import GridField
-from sparse_bsde.solver.sgd.paths import TRAINING, Simulator, make_boxes
 from sparse_bsde.solver.sgd.sizes import Strategy, choose
 from sparse_bsde.solver.sgd.training import Trainer
-from sparse_bsde.solver.team import Team
 
 from . import plain_loop, sgd_cases, sgd_kernels
 from .measure import Timing, measure
@@ -34,7 +35,7 @@ def descend(case: Case, strategy: Strategy | None = None) -> float:
     problem, method = case.problem, case.method
     model, sizes = problem.compile(), method._sizes(problem)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, SEED)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
+    trainer = Trainer(model, method._plan(problem), strategy or choose(sizes), boxes)
     simulator = Simulator(problem, model, sizes.steps, SEED, TRAINING)
     for rates in method._schedule():
         schedules.descend(trainer, simulator, rates, Team(), lambda: None)

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
 from sparse_bsde.solver import Hat, Prewavelet
-from sparse_bsde.solver.aligned import aligned_zeros
+from sparse_bsde.solver.paths.aligned import aligned_zeros
 from sparse_bsde.solver.sgd.bases import Basis, local_size
-from sparse_bsde.solver.sgd.coefficients import Coefficients
-from sparse_bsde.solver.sgd.expansion import COLUMNS
-from sparse_bsde.solver.sgd.gram import gram
+from sparse_bsde.solver.sgd.grid.coefficients import Coefficients
+from sparse_bsde.solver.sgd.grid.expansion import COLUMNS
+from sparse_bsde.solver.sgd.grid.gram import gram
+from sparse_bsde.solver.sgd.grid.taps import basis_taps
 from sparse_bsde.solver.sgd.sizes import Sizes, choose
-from sparse_bsde.solver.sgd.taps import basis_taps
 
 
 class Job(NamedTuple):

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from sparse_bsde.solver import Newton, Problem, solve
 from sparse_bsde.solver.catalogue import arctan, financial, financial_100, hjb, quadratic
 from sparse_bsde.solver.method import Method
-from sparse_bsde.solver.team import Team
+from sparse_bsde.solver.paths.team import Team
 
 from . import sgd_cases
 

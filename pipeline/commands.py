@@ -126,7 +126,7 @@ def head(args: Namespace) -> int:
 
 def worker(args: Namespace) -> int:
     from .execute import nodes
-    from .plan.options import split_address
+    from .execute.settings import split_address
 
     _become(nodes.worker(*split_address(args.address), args.passed_on))
 

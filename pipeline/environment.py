@@ -6,7 +6,7 @@ Both libraries read them on import, so they are set first.
 import ipaddress
 import site
 
-from sparse_bsde.solver.cache import cache_root
+from sparse_bsde.solver.compiling.cache import cache_root
 
 MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",

@@ -9,11 +9,11 @@ from sparse_bsde.solver import InputError
 from sparse_bsde.solver.method import Cost
 
 from .console import say, warn
+from .execute.settings import Executor
 from .execute.source import Source
 from .execute.spec import Configuration, Job, Run
 from .execute.timed import carry_out
 from .identity import installation
-from .plan.options import Executor
 from .stopping import interruptibly
 from .store.folder import Folder
 from .store.record import FAULTS, Record

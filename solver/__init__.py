@@ -1,8 +1,8 @@
 """Solvers for high-dimensional semilinear PDEs. These names are the public interface; submodules are not."""
 
-from .forward import Brownian, Diffusion, GeometricBrownian, Uniform
+from .equation.forward import Brownian, Diffusion, GeometricBrownian, Uniform
+from .equation.problem import Problem
 from .newton.settings import Newton
-from .problem import Problem
 from .sgd.settings import Direct, Hat, Picard, Prewavelet, Rate, Rates
 from .solution import OutsideRegionWarning, Solution
 from .solving import check, solve

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from .problem import Problem
+from .equation.problem import Problem
+from .paths.team import Team
 from .solution import Solution
-from .team import Team
 
 
 class Cost(NamedTuple):

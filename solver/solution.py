@@ -8,7 +8,8 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .problem import Problem
+from . import storage
+from .equation.problem import Problem
 from .validate import InputError, array, number
 
 Status = Literal["ok", "not_converged", "diverged"]
@@ -21,7 +22,7 @@ class OutsideRegionWarning(UserWarning):
 class Field(Protocol):
     """A method's fitted functions. `x` holds one point a row, and 0 <= t <= horizon."""
 
-    kind: str  # the key of its class in storage.FIELDS
+    kind: str  # its key in storage.FIELDS
 
     @property
     def horizon(self) -> float: ...
@@ -91,16 +92,12 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned .npz file of plain arrays to exactly `path`."""
-        from .storage import save
-
-        save(self, path)
+        storage.save(vars(self), path)
 
     @staticmethod
     def load(path: str | os.PathLike[str], problem: Problem | None = None) -> "Solution":
         """Read what `save` wrote. The file holds no code: give `problem` if the fit uses its functions."""
-        from .storage import load
-
-        return load(path, problem)
+        return Solution(**storage.load(path, problem))
 
     def _query(self, t: float, x: ArrayLike, warn: bool) -> tuple[Field, float, np.ndarray, bool]:
         if self._field is None:

@@ -11,11 +11,11 @@ from typing import Any
 
 import psutil
 
+from .equation.problem import Problem
 from .method import Method
 from .newton.settings import Newton
-from .problem import Problem
+from .paths.team import Team, cores
 from .solution import Solution
-from .team import Team, cores
 from .validate import InputError, integer
 
 QUIET_SECONDS = 2.0
@@ -59,7 +59,7 @@ def solve(
 
     from numba.core import event
 
-    from .jit import CompileNotice
+    from .compiling.jit import CompileNotice
 
     compiling: list[float] = []
     # BLAS stays on one thread, because its sums depend on how it splits them.

@@ -4,36 +4,37 @@ Format 1 has `header` (JSON text: format, version, the scalar results, the kind 
 `trace.<name>` and `field.<name>`. The arrays of each kind of field are those of its `to_arrays`.
 """
 
-import importlib
 import json
 import os
 import uuid
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .problem import Problem
-from .solution import Solution
+from .equation.problem import Problem
 from .validate import InputError
 
 FORMAT, VERSION = "sparse-bsde solution", 1
-FIELDS = {"grid": (".sgd.field", "GridField"), "newton": (".newton.field", "NewtonField")}
+# What rebuilds each kind of field from its arrays. A method's package enters its own.
+FIELDS: dict[str, Callable[[dict[str, np.ndarray], Problem | None], Any]] = {}
 _SCALARS = "y0 ci status message errors terminal_loss outside_share details runtime_s compile_s"
 
 
-def save(solution: Solution, path: str | os.PathLike[str]) -> None:
-    fitted = solution._field
+def save(values: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write the attributes of a solution."""
+    fitted = values["_field"]
     header = {"format": FORMAT, "version": VERSION, "field": fitted.kind if fitted else None}
-    header |= {name: getattr(solution, name) for name in _SCALARS.split()}
+    header |= {name: values[name] for name in _SCALARS.split()}
     arrays: dict[str, Any] = {
         "header": json.dumps(header, default=float),
-        "z0": solution.z0,
-        "iterates": solution.iterates,
+        "z0": values["z0"],
+        "iterates": values["iterates"],
     }
-    arrays |= {f"trace.{name}": value for name, value in solution.trace.items()}
+    arrays |= {f"trace.{name}": value for name, value in values["trace"].items()}
     arrays |= {f"field.{name}": value for name, value in (fitted.to_arrays() if fitted else {}).items()}
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -48,7 +49,8 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike[str], problem: Problem | None) -> Solution:
+def load(path: str | os.PathLike[str], problem: Problem | None) -> dict[str, Any]:
+    """Return the attributes of a solution."""
     with open(path, "rb") as file:
         try:
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
@@ -57,22 +59,19 @@ def load(path: str | os.PathLike[str], problem: Problem | None) -> Solution:
                 raise KeyError("format")
             if header["version"] > VERSION:
                 raise InputError(f"{path} has format {header['version']}, newer than {VERSION}. Upgrade sparse-bsde.")
-            return _solution(header, arrays, problem)
+            return _values(header, arrays, problem)
         except InputError:
             raise
         except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{path} is not a saved solution, or is damaged ({error}).") from None
 
 
-def _solution(header: dict[str, Any], arrays: dict[str, np.ndarray], problem: Problem | None) -> Solution:
+def _values(header: dict[str, Any], arrays: dict[str, np.ndarray], problem: Problem | None) -> dict[str, Any]:
     def group(prefix: str) -> dict[str, np.ndarray]:
         return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
 
     if problem is not None and problem.dim != arrays["z0"].size:
         raise InputError(f"The problem has dim={problem.dim}, but the saved solution has dim={arrays['z0'].size}.")
-    fitted = None
-    if header["field"]:
-        module, name = FIELDS[header["field"]]
-        fitted = getattr(importlib.import_module(module, __package__), name).from_arrays(group("field."), problem)
+    fitted = FIELDS[header["field"]](group("field."), problem) if header["field"] else None
     scalars: dict[str, Any] = {name: header[name] for name in _SCALARS.split()} | {"ci": tuple(header["ci"])}
-    return Solution(**scalars, z0=arrays["z0"], iterates=arrays["iterates"], trace=group("trace."), _field=fitted)
+    return scalars | {"z0": arrays["z0"], "iterates": arrays["iterates"], "trace": group("trace."), "_field": fitted}

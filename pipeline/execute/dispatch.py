@@ -14,8 +14,8 @@ from sparse_bsde.solver import InputError
 
 from ..console import warn
 from ..identity import installation
-from ..plan.options import Executor, split_address
 from .nodes import reach
+from .settings import Executor, split_address
 from .spec import ClusterError, Job, Result, Run
 from .timed import ATTEMPTS
 

@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Callable, Generator, Sequence
 
-from ..plan.options import Executor
 from ..stopping import interruptibly
+from .settings import Executor
 from .spec import Job, Result, Run
 from .timed import carry_out
 

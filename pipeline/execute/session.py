@@ -16,13 +16,13 @@ from typing import Any
 import psutil
 
 from sparse_bsde.solver import InputError
-from sparse_bsde.solver.team import cores
+from sparse_bsde.solver.paths.team import cores
 
 from .. import stopping
 from ..console import note
 from ..environment import is_loopback, node_variables, ray_variables
-from ..plan.options import Executor, split_address
 from . import nodes
+from .settings import Executor, split_address
 
 JOIN_TIMEOUT_S = 40.0
 _OBJECT_STORE_BYTES = 500_000_000

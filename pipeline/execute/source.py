@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sparse_bsde.solver import InputError
-from sparse_bsde.solver.cache import cache_root
+from sparse_bsde.solver.compiling.cache import cache_root
 
 from ..identity import digest
 from ..text import read_text

@@ -12,6 +12,7 @@ from sparse_bsde.solver.validate import integer, number
 
 from ..console import suggest
 from ..credentials import remember_secrets, split_credentials
+from ..execute.settings import Executor, split_address
 from ..tracking.location import sqlite_uri
 from .compose import Composer
 from .library import RUN_GROUPS
@@ -22,18 +23,7 @@ MAX_NAME_BYTES = 200
 _TOP_KEYS = ("name", "output_dir", "force", "keep_solutions")
 _OTHER_KEYS = (*RUN_GROUPS, "seed", "experiment", "executor", "tracking")
 _EXPERIMENT_KEYS = ("description", "sweep", "cases", "report")
-_ADDRESS = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
 _TRACKING_URI = re.compile(r"(https?|sqlite|postgresql|mysql|mssql)(\+\w+)?://\S.*")
-
-
-@dataclass(frozen=True)
-class Executor:
-    name: str
-    address: str | None
-    workers: int | None
-    threads: int | None
-    timeout: float | None
-    wait: float
 
 
 @dataclass(frozen=True)
@@ -110,14 +100,6 @@ def check_name(name: str) -> str:
     if len(name.encode()) > MAX_NAME_BYTES:
         raise InputError(f"name={name:.30}... is longer than the limit of {MAX_NAME_BYTES} bytes.")
     return name
-
-
-def split_address(address: str) -> tuple[str, int]:
-    match = _ADDRESS.fullmatch(address)
-    if not match or not 0 < int(match[2]) < 65536:
-        shown = re.sub(".*@", "***@", address)
-        raise InputError(f"The Ray address {shown} must be the head's HOST:PORT, such as 10.0.0.5:6379.")
-    return match[1].strip("[]"), int(match[2])
 
 
 def _executor(values: dict[str, Any]) -> Executor:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .. import GeometricBrownian, Problem
-from ..forward import MAX_DIM
+from ..equation.forward import MAX_DIM
 from ..validate import integer, number
 from ._parts import Vector
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .engine import Engine
-from .learning import Diverged, Learner
-from .levels import Levels
-from .probe import Probe
-from .sample import Sample
-from .settings import Newton
-from .start import start_of
-from .surrogate import Surrogate
-from .tails import Tails
+from .aim import Aim
+from .fit.learning import Diverged, Learner
+from .measure.levels import Levels
+from .measure.probe import Probe
+from .measure.start import start_of
+from .measure.tails import Tails
+from .surrogate.function import Surrogate
+from .walk.engine import Engine
+from .walk.sample import Sample
 
 FIRST_STEPS, MAX_STEPS = 32, 4096
 FIRST_PATHS = 2048
@@ -28,7 +28,7 @@ class Controller:
     probe: Probe
     tails: Tails
 
-    def __init__(self, method: Newton, engine: Engine, report: Callable[[str], None]) -> None:
+    def __init__(self, method: Aim, engine: Engine, report: Callable[[str], None]) -> None:
         self.method, self.engine, self.report = method, engine, report
         self.rounds: list[tuple[int, float, np.ndarray, float]] = []
         self.learner = Learner(engine, method.max_work, self._note_round)

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..calls import Function, Model
-from ..problem import Problem
+from ..compiling.calls import Function, Model
+from ..equation.problem import Problem
+from ..paths.clock import grid, to_clock, to_time
+from ..paths.dynamics import Dynamics
+from ..paths.lanes import to_lanes, to_rows
 from ..validate import InputError
-from .basis import as_array
-from .clock import grid, to_clock, to_time
-from .dynamics import Dynamics
-from .engine import Engine, compiled
-from .features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
-from .lanes import to_lanes, to_rows
-from .sample import Sample
-from .surrogate import Surrogate, values_at
+from .surrogate.basis import as_array
+from .surrogate.features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
+from .surrogate.function import Surrogate, values_at
+from .walk.engine import Engine, compiled
+from .walk.sample import Sample
 
 MARGIN = 0.12  # of the paths' range, on each side
 MAX_AXES_DIM = 300

@@ -5,22 +5,22 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import event
 
-from ..problem import Problem
+from ..equation.problem import Problem
+from ..paths.team import Team
 from ..solution import Solution
-from ..team import Team
+from .aim import Aim
 from .control import Controller
-from .engine import Engine
 from .field import NewtonField
-from .learning import Diverged
-from .sample import draw_sample
-from .settings import Newton
+from .fit.learning import Diverged
+from .walk.engine import Engine
+from .walk.sample import draw_sample
 
 
-def run(problem: Problem, method: Newton, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
+def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
     engine = Engine(problem, seed, team)
     with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
-            state = Controller(method, engine, report)
+            state = Controller(aim, engine, report)
             state.refine()
             return _solution(state)
         except Diverged as error:

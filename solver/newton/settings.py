@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..equation.problem import Problem
 from ..method import Cost
-from ..problem import Problem
-from ..solution import Solution
-from ..team import Team
+from ..paths.team import Team
+from ..solution import Field, Solution
+from ..storage import FIELDS
 from ..validate import InputError, number
+from .aim import Aim
 
 
 @dataclass(frozen=True)
@@ -41,4 +45,13 @@ class Newton:
     def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
         from .run import run
 
-        return run(problem, self, seed, team, report)
+        return run(problem, Aim(self.rtol, self.atol, self.max_seconds, self.max_work), seed, team, report)
+
+
+def _read_field(arrays: dict[str, np.ndarray], problem: Problem | None) -> Field:
+    from .field import NewtonField
+
+    return NewtonField.from_arrays(arrays, problem)
+
+
+FIELDS["newton"] = _read_field

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aligned import aligned_zeros
+from ..paths.aligned import aligned_zeros
+from ..paths.euler import Paths, Simulator
+from ..paths.team import Team
 from ..solution import Status
-from ..team import Team
-from .paths import Paths, Simulator, locate
+from .boxes import locate
 from .sizes import FRESH_BLOCK, fresh_at_once, fresh_paths
 from .step import shoot
 from .training import Trainer

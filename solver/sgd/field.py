@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ..problem import Problem
+from ..equation.problem import Problem
 from ..validate import InputError
 from .bases import Hat, Prewavelet
-from .coefficients import Coefficients
-from .expansion import Expansion
-from .paths import Boxes, locate
+from .boxes import Boxes, locate
+from .grid.coefficients import Coefficients
+from .grid.expansion import Expansion
 from .sizes import Sizes
 
 CHUNK = 512

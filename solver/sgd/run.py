@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ..problem import Problem
+from ..equation.problem import Problem
+from ..paths.euler import FRESH, TRAINING, Simulator
+from ..paths.team import Team
 from ..solution import Solution
-from ..team import Team
 from .assessment import assess, verdict
+from .boxes import make_boxes
 from .field import GridField
-from .paths import FRESH, TRAINING, Simulator, make_boxes
+from .plan import Plan
 from .schedules import descend
-from .settings import Descent
 from .sizes import Strategy, choose, fresh_paths
 from .training import Trainer
 from .warm import load_kernels
@@ -24,22 +25,22 @@ REPORT_SECONDS = 0.25
 @np.errstate(all="ignore")  # overflow is a finding, and the status reports it
 def run(
     problem: Problem,
-    method: Descent,
+    plan: Plan,
     seed: int,
     team: Team,
     report: Callable[[str], None],
     strategy: Strategy | None = None,
 ) -> Solution:
     """Solve. `strategy` replaces the choice made from the sizes, to test and to measure the others."""
-    model, sizes = problem.compile(), method._sizes(problem)
+    model, sizes = problem.compile(), plan.sizes
     load_kernels(model, sizes.basis.level)
     boxes = make_boxes(problem, model, sizes.steps, sizes.basis.radius, seed)
-    trainer = Trainer(model, method, sizes, strategy or choose(sizes), boxes)
+    trainer = Trainer(model, plan, strategy or choose(sizes), boxes)
     stream = partial(Simulator, problem, model, sizes.steps, seed)
     training, head, progress = stream(TRAINING), trainer.state.head, _progress(trainer, report)
     iterates: list[float] = []
 
-    for rates in method._schedule():
+    for rates in plan.schedule:
         if not descend(trainer, training, rates, team, progress):
             message = (
                 f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
@@ -48,7 +49,7 @@ def run(
             return _diverged(trainer, iterates, message)
         iterates.append(float(head[sizes.dim]))
     report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
-    found = assess(trainer, partial(stream, FRESH), team, method.start_y)
+    found = assess(trainer, partial(stream, FRESH), team, plan.start_y)
 
     status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
     if status == "diverged":

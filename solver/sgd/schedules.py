@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
-from ..team import Team
-from .paths import Paths, Simulator
-from .settings import Rates
+from ..paths.euler import Paths, Simulator
+from ..paths.team import Team
+from .plan import Rates
 from .sizes import in_block, point_cycles
 from .step import Block
 from .training import Trainer

@@ -2,51 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
+import numpy as np
+
+from ..equation.problem import Problem
 from ..method import Cost
-from ..problem import Problem
-from ..solution import Solution
-from ..team import Team
+from ..paths.team import Team
+from ..solution import Field, Solution
+from ..storage import FIELDS
 from ..validate import InputError, integer, number
 from .bases import Basis, Hat, Prewavelet
+from .plan import Plan, Rate, Rates, require
 from .sizes import Sizes, forecast
 
 __all__ = ["Direct", "Hat", "Picard", "Prewavelet", "Rate", "Rates"]
 
 MAX_STEPS, MAX_SAMPLES, MAX_ITERATIONS = 100_000, 10**10, 10_000
-
-
-def _require(name: str, value: Any, kind: type | tuple[type, ...], wanted: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name}={value!r:.60} must be {wanted}.")
-
-
-@dataclass(frozen=True)
-class Rate:
-    """The learning rate (beta1 * n + beta0) / (1 + (m + m0)**alpha), at date n and for path m = 1, 2, ..."""
-
-    alpha: float = 1.0
-    beta1: float = 0.0
-    beta0: float = 1.0
-    m0: float = 100.0
-
-    def __post_init__(self) -> None:
-        for name in ("alpha", "beta1", "beta0", "m0"):
-            object.__setattr__(self, name, number(name, getattr(self, name), least=0))
-
-
-@dataclass(frozen=True)
-class Rates:
-    """The rates for y, for z at the first date, and for z at the later dates."""
-
-    y: Rate = Rate(0.9, 0.0, 0.5, 100)
-    z0: Rate = Rate(0.8, 0.0, 1.0, 100)
-    z: Rate = Rate(1.0, 0.003, 0.01, 1000)
-
-    def __post_init__(self) -> None:
-        for name in ("y", "z0", "z"):
-            _require(f"rates.{name}", getattr(self, name), Rate, "Rate(alpha, beta1, beta0, m0)")
 
 
 @dataclass(frozen=True)
@@ -61,7 +32,7 @@ class Descent:
     start_z: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        _require("basis", self.basis, (Hat, Prewavelet), "Hat(...) or Prewavelet(...)")
+        require("basis", self.basis, (Hat, Prewavelet), "Hat(...) or Prewavelet(...)")
         object.__setattr__(self, "steps", integer("method.steps", self.steps, most=MAX_STEPS))
         object.__setattr__(self, "samples", integer("method.samples", self.samples, most=MAX_SAMPLES))
         for name in ("start_y", "start_z0", "start_z"):
@@ -75,6 +46,9 @@ class Descent:
         passes, picard = (self.iterations, True) if isinstance(self, Picard) else (1, False)
         return Sizes(self.basis, problem.dim, self.steps, self.samples, passes, picard, problem.forward.uniform)
 
+    def _plan(self, problem: Problem) -> Plan:
+        return Plan(self._sizes(problem), tuple(self._schedule()), self.start_y, self.start_z0, self.start_z)
+
     def estimate(self, problem: Problem) -> Cost:
         """Forecast the memory and time of a solve."""
         return forecast(self._sizes(problem))
@@ -83,7 +57,7 @@ class Descent:
         """The work of `solve`."""
         from .run import run
 
-        return run(problem, self, seed, team, report)
+        return run(problem, self._plan(problem), seed, team, report)
 
 
 @dataclass(frozen=True)
@@ -99,7 +73,7 @@ class Direct(Descent):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require("method.rates", self.rates, Rates, "one Rates(y, z0, z); only Picard takes a list")
+        require("method.rates", self.rates, Rates, "one Rates(y, z0, z); only Picard takes a list")
 
     def _schedule(self) -> list[Rates]:
         return [self.rates]
@@ -127,7 +101,7 @@ class Picard(Descent):
             raise InputError(f"method.decay={self.decay:g} must be at most 1. For rising rates, give a list.")
         listed = tuple(self.rates) if isinstance(self.rates, Sequence) else ()
         for rates in listed or [self.rates]:
-            _require("method.rates", rates, Rates, "Rates(y, z0, z), or a list of one or more")
+            require("method.rates", rates, Rates, "Rates(y, z0, z), or a list of one or more")
         object.__setattr__(self, "rates", listed or self.rates)
 
     def _schedule(self) -> list[Rates]:
@@ -138,3 +112,12 @@ class Picard(Descent):
 def _scaled(rates: Rates, factor: float) -> Rates:
     parts = (rates.y, rates.z0, rates.z)
     return Rates(*(replace(r, beta1=r.beta1 * factor, beta0=r.beta0 * factor) for r in parts))
+
+
+def _read_field(arrays: dict[str, np.ndarray], problem: Problem | None) -> Field:
+    from .field import GridField
+
+    return GridField.from_arrays(arrays, problem)
+
+
+FIELDS["grid"] = _read_field

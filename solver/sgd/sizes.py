@@ -13,10 +13,10 @@ import math
 from typing import Literal, NamedTuple
 
 from ..method import Cost
+from ..paths.aligned import NARROW, WIDE
 from ..validate import InputError
 from .bases import Basis, Hat, local_size
 
-NARROW, WIDE = 8, 32  # lanes of the shortest and the longest vector
 CYCLES_A_SECOND = 3e9
 CACHE_BYTES = 1e6
 COMFORTABLE_BYTES = 4e9  # above this, a slower strategy that needs less is preferred

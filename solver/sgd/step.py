@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calls import Model, driver, slopes, terminal
-from ..jit import inner, kernel
-from .lanes import inlined, item, load, narrow, store
-from .paths import Paths
-from .rows import Terms, gather, scatter, tile_terms
+from ..compiling.calls import Model, driver, slopes, terminal
+from ..compiling.jit import inner, kernel
+from ..paths.euler import Paths
+from ..paths.registers import inlined, item, load, narrow, store
+from .grid.rows import Terms, gather, scatter, tile_terms
+from .grid.walk import Tree, Walk, walk
 from .sizes import NARROW, WIDE
-from .walk import Tree, Walk, walk
 
 Y, Z0, Z = 0, 1, 2  # the rows of `State.rates`
 

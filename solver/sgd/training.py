@@ -4,17 +4,18 @@ import dataclasses
 
 import numpy as np
 
-from ..aligned import aligned_zeros
-from ..calls import Model
-from .coefficients import Coefficients
-from .expansion import Expansion
-from .gram import lower_grams
-from .paths import Boxes, Paths, locate
-from .settings import Descent, Rates
-from .sizes import Sizes, Strategy
+from ..compiling.calls import Model
+from ..paths.aligned import aligned_zeros
+from ..paths.euler import Paths
+from .boxes import Boxes, locate
+from .grid.coefficients import Coefficients
+from .grid.expansion import Expansion
+from .grid.gram import lower_grams
+from .grid.taps import basis_taps, means, product_sum
+from .grid.walk import build_tree, new_walk
+from .plan import Plan, Rates
+from .sizes import Strategy
 from .step import Block, State, step_block, step_paths
-from .taps import basis_taps, means, product_sum
-from .walk import build_tree, new_walk
 
 TRACE_ROWS = 500
 
@@ -22,13 +23,14 @@ Fit = Coefficients | Expansion
 
 
 class Trainer:
-    def __init__(self, model: Model, method: Descent, sizes: Sizes, strategy: Strategy, boxes: Boxes) -> None:
+    def __init__(self, model: Model, plan: Plan, strategy: Strategy, boxes: Boxes) -> None:
+        sizes = plan.sizes
         self.model, self.sizes, self.strategy, self.boxes = model, sizes, strategy, boxes
         self.dates = slice(sizes.first, sizes.steps)  # those that have a grid
         head = np.zeros(sizes.width)
-        head[: sizes.dim], head[sizes.dim] = method.start_z0, method.start_y
+        head[: sizes.dim], head[sizes.dim] = plan.start_z0, plan.start_y
         start = Expansion if strategy.name == "kernel" else Coefficients.start
-        self.fit: Fit = start(sizes, head, method.start_z)
+        self.fit: Fit = start(sizes, head, plan.start_z)
         every = -(-sizes.total // TRACE_ROWS)
         rows = -(-sizes.total // every)
         self.state = State(

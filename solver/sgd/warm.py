@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..calls import Model
+from ..compiling.calls import Model
+from ..paths.euler import Paths
 from .bases import Hat
-from .gram import gram
-from .paths import Boxes, Paths
-from .settings import Direct
+from .boxes import Boxes
+from .grid.gram import gram
+from .grid.taps import basis_taps
+from .plan import Plan
 from .sizes import WIDE, Sizes, Strategy
-from .taps import basis_taps
 from .training import Trainer
 
 _loaded: set[int] = set()
@@ -23,7 +24,7 @@ def load_kernels(model: Model, level: int) -> None:
     boxes = Boxes(np.zeros((2, 1)), np.ones((2, 1)), periodic=False)
     paths = Paths(np.empty((3, 0, 1)), np.empty((0, 2, 1)), 1.0)
     for strategy in (Strategy("paths", WIDE), Strategy("blocks", WIDE)):
-        trainer = Trainer(model, Direct(basis), sizes, strategy, boxes)
+        trainer = Trainer(model, Plan(sizes), strategy, boxes)
         block = trainer.block_for(paths)
         trainer.prepare(paths, block, trainer.dates)
         trainer.take(paths, block)

@@ -11,7 +11,7 @@ import pytest
 from numba.core import event
 
 from sparse_bsde.solver import Brownian, InputError, Problem
-from sparse_bsde.solver.calls import call
+from sparse_bsde.solver.compiling.calls import call
 
 X = np.array([0.3, -1.2, 2.0])
 SCALE = 2.0
@@ -109,7 +109,7 @@ def test_a_second_process_uses_the_cache_and_an_edit_does_not(tmp_path):
         "import numpy as np, market\n"
         "from numba.core import event\n"
         "from sparse_bsde.solver import Brownian, Problem\n"
-        "from sparse_bsde.solver.calls import call\n"
+        "from sparse_bsde.solver.compiling.calls import call\n"
         "problem, x = Problem(Brownian(1), lambda t, x, y, z: 0, lambda x: market.pay(x), 1), np.ones(1)\n"
         "with event.install_recorder('numba:compile') as seen:\n"
         "    print(call(problem.compile().terminal, 0.0, x, 0.0, x, x), bool(seen.buffer))\n"

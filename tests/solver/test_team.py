@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from sparse_bsde.solver.team import Team, cores
+from sparse_bsde.solver.paths.team import Team, cores
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import yaml
 
-from sparse_bsde.solver.cache import cache_root
+from sparse_bsde.solver.compiling.cache import cache_root
 
 from .command import PATIENCE_S, Background
 from .servers import ISOLATED, can_isolate

@@ -9,12 +9,12 @@ from scipy.stats import norm
 
 from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
-from sparse_bsde.solver.newton.engine import Engine
-from sparse_bsde.solver.newton.levels import Levels
-from sparse_bsde.solver.newton.probe import Probe
-from sparse_bsde.solver.newton.surrogate import Surrogate
-from sparse_bsde.solver.newton.survey import driver_structure, first_sample
-from sparse_bsde.solver.team import Team
+from sparse_bsde.solver.newton.measure.levels import Levels
+from sparse_bsde.solver.newton.measure.probe import Probe
+from sparse_bsde.solver.newton.surrogate.function import Surrogate
+from sparse_bsde.solver.newton.walk.engine import Engine
+from sparse_bsde.solver.newton.walk.survey import driver_structure, first_sample
+from sparse_bsde.solver.paths.team import Team
 
 SMALL = Newton(max_work=3)
 

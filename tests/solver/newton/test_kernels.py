@@ -8,16 +8,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, Problem
-from sparse_bsde.solver.newton import features as kinds
-from sparse_bsde.solver.newton.engine import Engine
-from sparse_bsde.solver.newton.features import Feature
-from sparse_bsde.solver.newton.lanes import LANES, exp, to_lanes, to_rows
-from sparse_bsde.solver.newton.levels import Levels
-from sparse_bsde.solver.newton.linear import FULL, RADIAL, SUBSPACE
-from sparse_bsde.solver.newton.noise import draw, new_stream
-from sparse_bsde.solver.newton.surrogate import Surrogate, values_at
-from sparse_bsde.solver.newton.survey import driver_structure, first_sample
-from sparse_bsde.solver.team import Team
+from sparse_bsde.solver.newton.measure.levels import Levels
+from sparse_bsde.solver.newton.surrogate import features as kinds
+from sparse_bsde.solver.newton.surrogate.features import Feature
+from sparse_bsde.solver.newton.surrogate.function import Surrogate, values_at
+from sparse_bsde.solver.newton.walk.engine import Engine
+from sparse_bsde.solver.newton.walk.linear import FULL, RADIAL, SUBSPACE
+from sparse_bsde.solver.newton.walk.survey import driver_structure, first_sample
+from sparse_bsde.solver.paths.lanes import LANES, exp, to_lanes, to_rows
+from sparse_bsde.solver.paths.noise import draw, new_stream
+from sparse_bsde.solver.paths.team import Team
 
 ROOT = np.linalg.cholesky(np.where(np.eye(3, dtype=bool), 1.0, 0.4))
 VOL = np.array([0.2, 0.3, 0.5])

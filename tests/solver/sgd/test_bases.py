@@ -3,7 +3,8 @@ import pytest
 from support.dense import Grid
 
 from sparse_bsde.solver import Hat, Prewavelet
-from sparse_bsde.solver.sgd import bases, walk
+from sparse_bsde.solver.sgd import bases
+from sparse_bsde.solver.sgd.grid import walk
 
 # The paper's two tables, for levels 3, 4 and 5.
 PREWAVELETS = {2: (49, 113, 257), 3: (225, 593, 1505), 4: (945, 2769, 7681), 5: (3753, 12033, 36033)}

@@ -9,11 +9,11 @@ from support.dense import Dense, Grid
 from support.tangled import tangled
 
 from sparse_bsde.solver import Brownian, Direct, GeometricBrownian, Hat, Picard, Prewavelet, Rate, Rates, Uniform, solve
-from sparse_bsde.solver.sgd import expansion
-from sparse_bsde.solver.sgd.paths import TRAINING, Simulator
+from sparse_bsde.solver.paths.euler import TRAINING, Simulator
+from sparse_bsde.solver.paths.team import Team
+from sparse_bsde.solver.sgd.grid import expansion
 from sparse_bsde.solver.sgd.run import run
 from sparse_bsde.solver.sgd.sizes import Strategy
-from sparse_bsde.solver.team import Team
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparse_bsde.solver.OutsideRegionWarning")
 
@@ -103,7 +103,9 @@ def test_iterates_are_the_dense_versions(case, strategy, picard, monkeypatch):
     monkeypatch.setattr(expansion, "COLUMNS", 64)  # so that the past comes in several pieces
     problem, method = setting(case, picard)
     dense, history, passes, points = dense_result(case, picard)
-    solution = run(problem, method, SEED, Team(), lambda line: None, Strategy(strategy, 32 if picard else 64))
+    solution = run(
+        problem, method._plan(problem), SEED, Team(), lambda line: None, Strategy(strategy, 32 if picard else 64)
+    )
     close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-10)
 
     for n in range(STEPS):

@@ -22,11 +22,11 @@ from sparse_bsde.solver import (
     solve,
 )
 from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.paths.team import Team
 from sparse_bsde.solver.sgd import schedules
-from sparse_bsde.solver.sgd.paths import make_boxes
+from sparse_bsde.solver.sgd.boxes import make_boxes
 from sparse_bsde.solver.sgd.run import run
 from sparse_bsde.solver.sgd.sizes import Strategy
-from sparse_bsde.solver.team import Team
 
 STEPS, DISCOUNT, PRICE = 5, 0.3, 0.4
 RATES = Rates(Rate(1, 0, 1, 50), Rate(1, 0, 5, 50), Rate(0.8, 0, 0.5, 200))
@@ -128,12 +128,12 @@ def test_an_equation_that_is_solved_exactly_is_ok():
 @pytest.mark.parametrize("heavy", [0, np.inf], ids=["by dates", "in relay"])
 def test_threads_and_schedules_do_not_change_a_bit(name, heavy, monkeypatch):
     problem, method = tangled(Brownian(12, Uniform(0, 1))), Picard(samples=1300, iterations=2)
-    one = run(problem, method, 1, Team(), print, Strategy(name, 64))
+    one = run(problem, method._plan(problem), 1, Team(), print, Strategy(name, 64))
     monkeypatch.setattr(schedules, "TASK_CYCLES", 1)
     monkeypatch.setattr(schedules, "SPAN_CYCLES", 2e6)
     monkeypatch.setattr(schedules, "HEAVY_CYCLES", heavy)
     with Team(3) as team:
-        three = run(problem, method, 1, team, print, Strategy(name, 64, 1.0))
+        three = run(problem, method._plan(problem), 1, team, print, Strategy(name, 64, 1.0))
     assert (one.y0, one.ci, one.terminal_loss) == (three.y0, three.ci, three.terminal_loss)
     assert solve(problem, method, seed=2).y0 != one.y0
 
@@ -170,7 +170,8 @@ def test_a_solution_says_where_it_has_no_fit():
 @pytest.mark.parametrize("x0", [0.5, Uniform(0, 1)])
 def test_a_saved_solution_gives_the_same_values(name, x0, tmp_path):
     method = Picard(Prewavelet(), samples=200, iterations=2, start_y=0.5, start_z=0.01)
-    solution = run(tangled(Brownian(2, x0), periodic=True), method, 0, Team(), print, Strategy(name, 64))
+    problem = tangled(Brownian(2, x0), periodic=True)
+    solution = run(problem, method._plan(problem), 0, Team(), print, Strategy(name, 64))
     solution.save(tmp_path / "fit.npz")
     loaded, x = Solution.load(tmp_path / "fit.npz"), np.random.default_rng(0).random((600, 2))
     assert np.array_equal(loaded.z(0.4, x), solution.z(0.4, x))

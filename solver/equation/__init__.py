@@ -1,0 +1,1 @@
+"""What a user writes down, and the checks on it."""

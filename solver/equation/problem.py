@@ -1,0 +1,64 @@
+"""The equation: du/dt + Lu + f(t, x, u, sigma^T grad u) = 0, u(T, .) = g, where L generates the forward process."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..compiling.function import UserFunction
+from ..validate import InputError, number
+from .forward import Forward
+from .trial import try_functions
+
+if TYPE_CHECKING:
+    from ..compiling.calls import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A semilinear PDE, or the BSDE dY = -f dt + Z.dW with Y_T = g(X_T).
+
+    The functions are plain Python that numba can compile. They are tried here, once.
+
+    forward: `Brownian`, `GeometricBrownian` or `Diffusion`.
+    driver: f(t, x, y, z), a number. x and z are vectors, and z = sigma^T grad u.
+    terminal: g(x), a number.
+    horizon: T.
+    driver_dy, driver_dz: optional derivatives of f, checked against finite differences. `driver_dz`
+        returns a vector, or takes a fifth argument `out` and fills it.
+    features: optional functions s(t, x) that u may depend on. `Newton` uses those that help.
+    periodic: all functions have period 1 in each coordinate of x.
+    """
+
+    forward: Forward
+    driver: Callable[..., Any]
+    terminal: Callable[..., Any]
+    horizon: float
+    driver_dy: Callable[..., Any] | None = None
+    driver_dz: Callable[..., Any] | None = None
+    features: Sequence[Callable[..., Any]] = ()
+    periodic: bool = False
+    _functions: dict[str, UserFunction] = field(init=False, repr=False)
+    _constants: dict[bytes, np.ndarray] = field(init=False, repr=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.forward, Forward):
+            raise InputError(f"forward={self.forward!r:.60} must be a Brownian, GeometricBrownian or Diffusion.")
+        features = (self.features,) if callable(self.features) else tuple(self.features)
+        object.__setattr__(self, "features", features)
+        object.__setattr__(self, "horizon", number("horizon", self.horizon, above=0))
+        object.__setattr__(self, "_functions", try_functions(self.forward, self.horizon, vars(self)))
+
+    @property
+    def dim(self) -> int:
+        return self.forward.dim
+
+    def compile(self) -> "Model":
+        """Compile the functions, or say which line numba refuses. `solve` does this itself.
+
+        The value returned is internal, and valid for as long as this problem lives.
+        """
+        from ..compiling.compiler import compile_model
+
+        return compile_model(self._functions, self._constants)

@@ -1,0 +1,99 @@
+"""Try a user's functions in plain Python, so that a mistake costs a millisecond and points to its line."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..compiling.function import Point, UserFunction
+from ..validate import InputError
+from .forward import Diffusion, Forward, GeometricBrownian
+
+POINTS = 6
+
+
+def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) -> dict[str, UserFunction]:
+    """Call every function at the start and near it, and return them by name. `given` has `Problem`'s arguments."""
+    rng = np.random.default_rng(0)
+    tried: dict[str, UserFunction] = {}
+
+    def attempt(name: str, function: Any, arguments: str, points: list[Point], *ranks: int) -> UserFunction:
+        tried[name] = _try(UserFunction(name, function, tuple(arguments), ranks or (0,)), points)
+        return tried[name]
+
+    start = Point(0.0, forward.x0, 0.0, np.zeros(forward.dim))
+    if isinstance(forward, Diffusion):
+        attempt("drift", forward.drift, "tx", [start], 1, 0)
+        vol = attempt("vol", forward.vol, "tx", [start], 1, 2, 0)(start)
+        spread = np.linalg.norm(vol, axis=1) if vol.ndim == 2 else np.abs(vol)
+    else:
+        spread = forward.vol * (forward.x0 if isinstance(forward, GeometricBrownian) else 1.0)
+    # Stay close to the start, and on its side of 0: farther out the functions may be undefined.
+    spread = np.minimum(0.1 * spread * horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf))
+    near = [
+        start._replace(t=horizon * k / POINTS, x=forward.x0 + spread * rng.uniform(0.1, 1, forward.dim))
+        for k in range(POINTS)
+    ]
+    terminal = attempt("terminal", given["terminal"], "x", near)
+    near = [p._replace(y=float(terminal(p)) + rng.uniform(0, 0.1), z=rng.normal(0, 0.1, forward.dim)) for p in near]
+    if isinstance(forward, Diffusion):
+        attempt("drift", forward.drift, "tx", near, 1, 0)
+        attempt("vol", forward.vol, "tx", near, 1, 2, 0)
+    driver = attempt("driver", given["driver"], "txyz", near)
+    if given["driver_dy"] is not None:
+        _check_derivative(driver, attempt("driver_dy", given["driver_dy"], "txyz", near), rng)
+    if given["driver_dz"] is not None:
+        _check_derivative(driver, attempt("driver_dz", given["driver_dz"], "txyz", near, 1), rng)
+    for k, feature in enumerate(given["features"]):
+        attempt(f"features[{k}]", feature, "tx", near)
+    if given["periodic"]:
+        for function in tried.values():
+            _check_period(function, rng)
+    return tried
+
+
+def _try(user: UserFunction, points: list[Point]) -> UserFunction:
+    if not callable(user.function):
+        raise InputError(f"{user.name}={user.function!r:.60} must be a function of ({', '.join(user.arguments)}).")
+    count = len(user.arguments)
+    if user.code is not None and not _takes(user.function, count):
+        if 1 not in user.ranks or not _takes(user.function, count + 1):
+            raise user.error(f"must take these {count} arguments, but takes {inspect.signature(user.function)}.")
+        user = replace(user, fills=True)
+    values = [user.finite(point) for point in points]
+    return replace(user, rank=values[-1].ndim, points=tuple(points))
+
+
+def _takes(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    return True
+
+
+def _check_derivative(driver: UserFunction, derivative: UserFunction, rng: np.random.Generator) -> None:
+    """The derivative must lie between the one-sided differences, which allows for a kink."""
+    for point in driver.points:
+        dy = 0.0 if derivative.rank else 1e-4 * max(1.0, abs(point.y))
+        dz = 1e-4 * rng.normal(size=point.z.size) * derivative.rank
+        given = float(np.sum(derivative(point) * (dz if derivative.rank else dy)))
+        below, here, above = (float(driver(point._replace(y=point.y + s * dy, z=point.z + s * dz))) for s in (-1, 0, 1))
+        low, high = sorted((here - below, above - here))
+        rounding = 2e-7 if here == np.float32(here) else 1e-12
+        slack = 1e-3 * max(abs(low), abs(high)) + rounding * abs(here) + 1e-11
+        if not low - slack <= given <= high + slack:
+            step = dy or float(np.linalg.norm(dz))
+            raise derivative.error(
+                f"gives a slope of {given / step:.5g} where differences of the driver give "
+                f"{(low + high) / 2 / step:.5g}. Correct it, or leave it out."
+            )
+
+
+def _check_period(user: UserFunction, rng: np.random.Generator) -> None:
+    for point in user.points:
+        shifted = point._replace(x=point.x + rng.integers(1, 4, point.x.size))
+        if not np.allclose(user(point), user(shifted), rtol=1e-4, atol=1e-6):
+            raise user.error("does not have period 1 in x. Rescale x, or drop periodic=True.")

@@ -1,0 +1,1 @@
+"""Newton's iteration: from paths to the next surrogate."""

@@ -1,0 +1,69 @@
+"""Least squares for all dates at once, with coefficients that are splines in time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from ...paths.clock import splines
+from ...paths.lanes import LANES
+from ..surrogate.basis import Term
+from ..surrogate.function import Surrogate
+from .data import Data
+
+STIFFNESS = 10  # a second difference in time is expected to be a third of the coefficient
+BAND = 4  # cubic splines overlap their three neighbours
+
+
+def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
+    """Fit `terms`, with `count` splines each.
+
+    Early in time the cloud of paths is narrow and says little about a coefficient, though its error in z counts
+    in full. So a first fit finds each coefficient's size and each date's noise, and a second takes as its prior
+    that a coefficient stays about that size and bends little.
+    """
+    moments = np.add(*data.moments(terms, range(data.clock.size)))
+    shapes, size = splines(data.clock, count), len(terms)
+    weighted = shapes * data.weights[:, None]
+    energy = np.einsum("n,nkk->k", data.weights, moments)[:-1]
+    differences = np.diff(np.eye(count), 2, axis=0)
+    bends = differences.T @ differences
+
+    def solve(prior: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        def block(i: int, j: int) -> np.ndarray:
+            dates = np.flatnonzero(weighted[:, i] * shapes[:, j])
+            matrix = np.tensordot(weighted[dates, i] * shapes[dates, j], moments[dates, :-1, :-1], 1)
+            matrix[np.diag_indices(size)] += prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
+            return matrix
+
+        data.engine.work += count * size**2 * (0.3 * size + 40) * 1e-9
+        return _banded(block, weighted.T @ moments[:, -1, :-1])
+
+    varying = np.arange(size) > 0  # the constant is free
+    rough = solve(1e-4 * bends + 1e-9 * np.eye(count), energy * varying)
+    rows = np.hstack([-shapes @ rough, np.ones((len(shapes), 1))])
+    noise = weighted.T @ np.abs(np.sum(rows * (moments @ rows[:, :, None])[..., 0], axis=1)) / (data.blocks * LANES)
+    prior = STIFFNESS * differences.T @ (noise[1:-1, None] * differences) + np.diag(noise)
+    typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
+    coefficient = solve(prior, varying / (typical + 1e-200))
+    coefficient[:, 0] += np.linalg.solve(weighted.T @ shapes + 1e-9 * bends, weighted.T @ data.mean)
+
+    used = sorted({f for term in terms for f, _ in term})
+    renamed = [tuple((used.index(f), degree) for f, degree in term) for term in terms]
+    return Surrogate([data.features[f] for f in used], renamed, coefficient, data.centre[:, used], data.scale[used])
+
+
+def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.ndarray:
+    """Solve a symmetric positive definite system given by its blocks on and below the diagonal."""
+    count, x = len(right), right.copy()
+    lower: dict[tuple[int, int], np.ndarray] = {}
+    for i in range(count):
+        first = max(i - BAND + 1, 0)
+        for j in range(first, i + 1):
+            rest = block(i, j) - sum(lower[i, k] @ lower[j, k].T for k in range(first, j))
+            lower[i, j] = cholesky(rest, lower=True) if i == j else solve_triangular(lower[j, j], rest.T, lower=True).T
+        x[i] = solve_triangular(lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=True)
+    for i in reversed(range(count)):
+        rest = x[i] - sum(lower[k, i].T @ x[k] for k in range(i + 1, min(i + BAND, count)))
+        x[i] = solve_triangular(lower[i, i], rest, lower=True, trans="T")
+    return x

@@ -1,0 +1,1 @@
+"""Paths under the equation as linearised around a surrogate."""

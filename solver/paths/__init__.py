@@ -1,0 +1,1 @@
+"""What moves X, for every method: threads, lanes, noise, dynamics and time grids."""

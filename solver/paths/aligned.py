@@ -1,0 +1,15 @@
+"""Arrays that start on a cache line: a vector that straddles two lines loads at half the speed."""
+
+import math
+
+import numpy as np
+
+LINE = 8  # numbers
+NARROW, WIDE = 8, 32  # lanes of the shortest and the longest vector
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    size = math.prod(shape)
+    room = np.zeros(size + LINE)
+    skip = -(room.ctypes.data // room.itemsize) % LINE
+    return room[skip : skip + size].reshape(shape)

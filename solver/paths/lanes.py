@@ -1,0 +1,53 @@
+"""Paths move in blocks. A path is a lane, the last axis of every array, so inner loops vectorise at any dim."""
+
+import numpy as np
+
+from ..compiling.jit import inner, kernel
+from .aligned import aligned_zeros
+
+LANES = 64
+
+
+@kernel(inline="always")
+def exp(x: float) -> float:
+    """exp to 1e-13 relative, in a form that vectorises, as libm's does not. It saturates at exp(+-708)."""
+    x = -708.0 if x < -708.0 else (708.0 if x > 708.0 else x)
+    k = np.floor(x * 1.4426950408889634 + 0.5)
+    r = x - k * 0.6931471805599453
+    p = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))
+    p = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * p)))))))
+    return p * np.int64((np.int64(k) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+
+
+@inner
+def fill(rows: np.ndarray, value: float) -> None:
+    for i in range(len(rows)):
+        for b in range(LANES):
+            rows[i, b] = value
+
+
+@inner
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        for b in range(LANES):
+            target[i, b] = source[i, b]
+
+
+@kernel(inline="always")
+def gather(rows: np.ndarray, b: int, point: np.ndarray) -> None:
+    for i in range(point.size):
+        point[i] = rows[i, b]
+
+
+def zeros(*shape: int) -> np.ndarray:
+    return aligned_zeros(*shape, LANES)
+
+
+def to_lanes(points: np.ndarray) -> np.ndarray:
+    """Turn rows of points into blocks x dim x LANES, repeating the last point to fill a block."""
+    padded = np.pad(points, ((0, -len(points) % LANES), (0, 0)), mode="edge")
+    return np.ascontiguousarray(padded.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
+
+
+def to_rows(blocks: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(blocks.transpose(0, 2, 1)).reshape(-1, blocks.shape[1])
