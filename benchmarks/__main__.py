@@ -10,6 +10,7 @@ BENCHMARKS = {
     "threads": "one solve on two threads against one",
     "coverage": "how often Newton's 95% interval holds the truth",
     "unseen": "Newton on manufactured equations with no structure",
+    "gauntlet": "Newton on random equations from practice, against independent truths",
     "quadratic_bias": "why the direct algorithm misses on the quadratic model at d = 5",
     "sweep": "the pipeline's cost for each run, and two workers against one",
 }

@@ -1,0 +1,1 @@
+"""Each family is a function from `Dice` to `Drawn`."""
