@@ -9,7 +9,7 @@ from .case import draw, family_of
 
 WRONG_BEYOND = 2.0  # half-widths: nearly four standard errors, which chance exceeds once in ten thousand
 # An interval of width 0, as for an equation without noise, is judged against the accuracy of the truths.
-TRUTH_ACCURACY = 2e-5
+TRUTH_ACCURACY = 5e-6
 COLUMNS = ("Family", "Draws", "`ok`", "Intervals that hold", "Wrong `ok`s", "Worst error", "Median s", "Total s")
 
 
@@ -61,7 +61,9 @@ def _row(name: str, records: list[Record]) -> tuple[str, ...]:
 def _item(record: Record) -> str:
     index = record.value("problem.index")
     case = draw(record.value("problem.series"), index)
-    found = f"{record.y0:.7g} ± {(record.y0_ci_high - record.y0_ci_low) / 2:.2g}, true {record.reference:.7g}"
+    half_width = (record.y0_ci_high - record.y0_ci_low) / 2
+    width = f"± {half_width:.2g}" if math.isfinite(half_width) else "with no interval"
+    found = f"{record.y0:.7g} {width}, true {record.reference:.7g}"
     off = f", off by {distance(record):.3g} half-widths" if has_interval(record) else ""
     return (
         f"- {index} {case.family} {case.description}\n  {record.status}: {found}{off}. {record.message}".rstrip() + "\n"

@@ -88,7 +88,8 @@ def ambiguity(dice: Dice) -> Drawn:
         return radius * (absolute_sum(z) if box else math.sqrt(dot(z, z))) - rate * y
 
     problem = Problem(market.forward, driver, _payoff(market, legs), horizon)
-    truth = _truth(market, legs, lambda u, us: strength / horizon * np.abs(us))
+    # The kink lies where u is curved most, and leaves an error that extrapolation does not remove.
+    truth = _truth(market, legs, lambda u, us: strength / horizon * np.abs(us), refine=4)
     return Drawn(f"{name} {'box' if box else 'ball'} strength={strength:.2g} {market.words}", problem, truth)
 
 
@@ -134,16 +135,17 @@ def _payoff(market: Market, legs: list[Leg]) -> Callable[[np.ndarray], float]:
 
 
 def _truth(
-    market: Market, legs: list[Leg], friction: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    market: Market, legs: list[Leg], friction: Callable[[np.ndarray, np.ndarray], np.ndarray], refine: float = 1
 ) -> Callable[[], float]:
     """`friction(u, u_s)` is the driver apart from its discounting."""
     table, unit, horizon = _table(market, legs), _unit(market), market.horizon
 
     def terminal(s: np.ndarray) -> np.ndarray:
         index = market.median * np.exp(market.deviation * s)
-        return sum(amount * np.maximum(side * (index - strike), 0) for amount, side, strike in table) / unit
+        amounts, sides, strikes = table.T
+        return np.maximum(sides * (index[..., None] - strikes), 0) @ amounts / unit
 
     def slope(time: float, s: np.ndarray, u: np.ndarray, us: np.ndarray, uss: np.ndarray) -> np.ndarray:
         return uss / 2 + horizon * (friction(u, us) - market.rate * u)
 
-    return lambda: unit * on_a_line(terminal, slope, 0.0, (-REACH, REACH + market.deviation))
+    return lambda: unit * on_a_line(terminal, slope, 0.0, (-REACH, REACH + market.deviation), refine)
