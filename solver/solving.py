@@ -7,6 +7,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -22,12 +23,12 @@ QUIET_SECONDS = 2.0
 
 
 def check(problem: Problem, method: Method, memory_bytes: float | None = None) -> None:
-    """Raise InputError if the run cannot be done in `memory_bytes` (default: this machine's memory)."""
+    """Raise InputError if the run cannot be done in `memory_bytes` (default: all that the process may use)."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem={problem!r:.60} must be a Problem.")
     if isinstance(method, type) or not isinstance(method, Method):
         raise InputError(f"method={method!r:.60} must be Newton(...), Direct(...) or Picard(...).")
-    have = psutil.virtual_memory().total if memory_bytes is None else memory_bytes
+    have = memory() if memory_bytes is None else memory_bytes
     need = method.estimate(problem).memory_bytes
     if need > have:
         level = getattr(getattr(method, "basis", None), "level", None)
@@ -37,6 +38,21 @@ def check(problem: Problem, method: Method, memory_bytes: float | None = None) -
             f"{what} at problem.dim={problem.dim} needs {need / 1e9:.3g} GB, and there are {have / 1e9:.3g} GB. "
             + remedy
         )
+
+
+@functools.cache
+def memory(cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> float:
+    """The bytes that this process may use: the machine's, within the limits of a container or a scheduler's job."""
+    limits, groups = [psutil.virtual_memory().total], {Path()}
+    with contextlib.suppress(OSError):
+        for _, controllers, name in (line.split(":", 2) for line in membership.read_text().splitlines()):
+            if controllers in ("", "memory"):
+                groups |= {Path(name.lstrip("/")), *Path(name.lstrip("/")).parents}
+    for group in groups:
+        for file in (cgroup / group / "memory.max", cgroup / "memory" / group / "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # no such file, or the word "max"
+                limits.append(int(file.read_text()))
+    return min(limits)
 
 
 def solve(

@@ -1,11 +1,13 @@
 """Turn a user's functions into addresses that kernels can call."""
 
 import functools
+import hashlib
 import inspect
 import linecache
 import re
 import types
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,9 +15,11 @@ import numpy as np
 
 from ..validate import InputError
 from . import lifting
-from .calls import SIGNATURE, Function, Model, call
-from .capture import Capture, nested, references
-from .function import UserFunction
+from .calls import SIGNATURE, Function, Model
+from .capture import Capture
+from .comparing import compare
+from .fingerprint import looked_up, nested, python_function, references
+from .function import Point, UserFunction
 from .jit import OPTIONS, cached
 
 _ARGUMENTS = {"t": "t", "x": "carray(x, d)", "y": "y", "z": "carray(z, d)", "out": "carray(out, d)"}
@@ -29,17 +33,23 @@ _STORE = {
     2: f"if len(r) != d or len(r[0]) != d: {_WRONG_SHAPE}\n"
     "    for i in range(d):\n        row = r[i]\n        for j in range(d): out[i * d + j] = row[j]",
 }
+# What else decides the machine code of an equation.
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("[!.]*.py")))
+_COMPILER = (hashlib.sha256(_SOURCE).hexdigest(), np.__version__)
 
 Constants = dict[bytes, np.ndarray]  # the numbers that compiled functions read, which their owner keeps alive
 
 _entries: dict[str, Any] = {}  # by fingerprint; this also keeps their machine code loaded
 
 
-def compile_model(functions: dict[str, UserFunction], kept: Constants) -> Model:
+def compile_model(functions: dict[str, UserFunction], kept: Constants, points: list[Point]) -> Model:
+    """Compile every function, and compare it with plain Python at `points`."""
+    compiled = {name: compile_function(user, kept) for name, user in functions.items()}
+    for name, function in compiled.items():
+        compare(functions[name], function, points)
     names = ("driver", "driver_dy", "driver_dz", "terminal", "drift", "vol")
-    compiled = {name: compile_function(functions[name], kept) if name in functions else Function() for name in names}
-    compile_features(functions, kept)
-    return Model(**compiled, full_vol="vol" in functions and functions["vol"].rank == 2)
+    full_vol = "vol" in functions and functions["vol"].rank == 2
+    return Model(**{name: compiled.get(name, Function()) for name in names}, full_vol=full_vol)
 
 
 def compile_features(functions: dict[str, UserFunction], kept: Constants) -> list[Function]:
@@ -59,9 +69,7 @@ def compile_function(user: UserFunction, kept: Constants) -> Function:
             continue
         result = entry.overloads[SIGNATURE.args]
         constants = kept.setdefault(constants.tobytes(), constants)
-        function = Function(result.library.get_pointer_to_function(result.fndesc.llvm_func_name), constants.ctypes.data)
-        _compare(user, function)
-        return function
+        return Function(result.library.get_pointer_to_function(result.fndesc.llvm_func_name), constants.ctypes.data)
     raise _explain(user, failures[-1]) from None
 
 
@@ -76,7 +84,7 @@ def _entry(user: UserFunction, lift: bool, floats: bool) -> tuple[Any, np.ndarra
     constants, reads = lifting.pack([known[name] for name in lifted] + [fixed[name] for name in passed])
 
     scope = {"__name__": __name__, "carray": numba.carray, "np": np}
-    attributes = sorted({name for part in nested(function.__code__) for name in part.co_names})
+    attributes = looked_up(function.__code__)
     for name, value in fixed.items():
         if name in passed:
             arguments[name] = reads[len(lifted) + passed.index(name)]
@@ -89,8 +97,8 @@ def _entry(user: UserFunction, lift: bool, floats: bool) -> tuple[Any, np.ndarra
 
     copy = capture.function(function, skip=lifted)
     copy.__globals__[lifting.NAMES] = lifted
-    capture.note(_ENTRY, text, store, lifted, sorted(OPTIONS["fastmath"]), np.__version__)
-    key = capture.finish()
+    frozen = {name: value for name, value in scope.items() if name.startswith("fixed_")}
+    key = capture.finish(frozen, text, store, lifted, _COMPILER)
     if key not in _entries:
         scope["user"] = numba.njit(pipeline_class=lifting.LiftingCompiler, **OPTIONS)(copy)
         exec(compile(_ENTRY.format(key=key, arguments=text, store=store), __file__, "exec"), scope)
@@ -106,7 +114,7 @@ def _unwrap(user: UserFunction) -> tuple[types.FunctionType, dict[str, str], dic
     """Return the plain function, the arguments that we supply, and those fixed by defaults or `partial`."""
     given = user.function
     partial = given if isinstance(given, functools.partial) else functools.partial(given)
-    function = getattr(partial.func, "py_func", partial.func)
+    function = python_function(partial.func)
     if not isinstance(function, types.FunctionType):
         if user.arguments != ("x",) or inspect.ismethod(function) or not hasattr(function, "__name__"):
             raise user.error("must be a plain function or a lambda: numba cannot compile methods and objects.")
@@ -118,19 +126,6 @@ def _unwrap(user: UserFunction) -> tuple[types.FunctionType, dict[str, str], dic
     bound.apply_defaults()
     arguments = dict(zip(list(bound.arguments)[len(partial.args) :], ours, strict=False))
     return (function, arguments, {name: value for name, value in bound.arguments.items() if name not in arguments})
-
-
-def _compare(user: UserFunction, function: Function) -> None:
-    point = user.points[-1]
-    expected = user(point)
-    out = np.zeros(point.x.size ** max(user.rank, 1))
-    value = call(function, point.t, point.x, point.y, point.z, out)
-    got = np.asarray(value) if user.ranks == (0,) else out
-    if not np.allclose(got, expected.ravel(), rtol=1e-4, atol=1e-6):
-        raise user.error(
-            "gives another value once compiled. It must depend on its arguments alone (no random numbers, "
-            "no state), and its integers must fit in 64 bits."
-        )
 
 
 def _explain(user: UserFunction, error: Exception) -> InputError:

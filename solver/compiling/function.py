@@ -1,6 +1,8 @@
 """A user's function in plain Python, with errors that point to its line. Importing this does not import numba."""
 
+import contextlib
 import functools
+import itertools
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..validate import InputError
+from .fingerprint import python_function
 
 
 class Point(NamedTuple):
@@ -33,7 +36,7 @@ class UserFunction:
     @property
     def code(self) -> Any:
         function = self.function.func if isinstance(self.function, functools.partial) else self.function
-        return getattr(getattr(function, "py_func", function), "__code__", None)
+        return getattr(python_function(function), "__code__", None)
 
     def error(self, text: str, line: int | None = None) -> InputError:
         place = f"{self.code.co_filename}, line {line or self.code.co_firstlineno}: " if self.code else ""
@@ -64,7 +67,23 @@ class UserFunction:
     def finite(self, point: Point) -> np.ndarray:
         value = self(point)
         if not np.isfinite(value).all():
-            with np.printoptions(precision=4, threshold=4, edgeitems=2):
-                at = ", ".join(f"{name}={np.asarray(getattr(point, name))}" for name in self.arguments)
-            raise self.error(f"returned {'NaN' if np.isnan(value).any() else 'infinity'} at {at}.")
+            raise self.error(f"returned {'NaN' if np.isnan(value).any() else 'infinity'} at {self.shown(point)}.")
         return value
+
+    def where_defined(self, points: list[Point]) -> tuple[list[Point], np.ndarray]:
+        """The points at which the function gives finite values, and those values. It has been tried already."""
+        places = [Point._fields.index(name) for name in self.arguments]
+        values = np.full((len(points), *[points[0].x.size] * self.rank), np.nan)
+        with np.errstate(all="ignore"):
+            for k, point in enumerate(points):
+                with contextlib.suppress(Exception):
+                    if self.fills:
+                        self.function(*[point[place] for place in places], values[k])
+                    else:
+                        values[k] = self.function(*[point[place] for place in places])
+        defined = np.isfinite(values).reshape(len(points), -1).all(axis=1)
+        return list(itertools.compress(points, defined)), values[defined]
+
+    def shown(self, point: Point) -> str:
+        with np.printoptions(precision=4, threshold=4, edgeitems=2):
+            return ", ".join(f"{name}={np.asarray(getattr(point, name))}" for name in self.arguments)

@@ -7,14 +7,17 @@ calls. So each module caches in a folder named after its own source and that of 
 import functools
 import hashlib
 import math
+import pickle
 import sys
 import time
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.serialize import dumps
 
 from .cache import cache_root
 
@@ -51,14 +54,49 @@ class CompileNotice(event.Listener):
         pass
 
 
+class _Overloads:
+    """One function's compiled code on disk: a file for each signature and processor, named after those.
+
+    numba numbers such files in a shared index, without a lock, so two processes can give one number to different
+    code. Here they can only replace a file by its equal.
+    """
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored_key, code = pickle.loads(self._path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):  # absent, or cut short by a power loss
+            return None
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        draft = self._folder / f".{uuid.uuid4().hex}.tmp"
+        try:
+            draft.write_bytes(dumps((key, code)))
+            draft.replace(self._path(key))
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((key, numba.__version__, sys.implementation.cache_tag)).encode())
+        return self._folder / f"{self._name}-{digest.hexdigest()[:16]}.nbc"
+
+
 def cached(dispatcher: Any, folder: str) -> Any:
+    """`folder` and the function's name must change with the code, for no file's date or place is looked at."""
     config: Any = numba.config
     before = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / folder)
+    config.CACHE_DIR = str(cache_root() / folder)  # or numba would want to write beside the source
     try:
         dispatcher.enable_caching()
     finally:
         config.CACHE_DIR = before
+    function = dispatcher.py_func
+    name = f"{function.__name__.strip('<>')}-{function.__code__.co_firstlineno}"
+    dispatcher._cache._cache_file = _Overloads(cache_root() / folder, name)
     return dispatcher
 
 
@@ -73,4 +111,6 @@ def _stamp(name: str) -> str:
             digest.update(_stamp(value._defn.__module__).encode())
         elif isinstance(value, int | float):
             digest.update(f"{key}={value}".encode())
+        elif isinstance(value, type) and hasattr(value, "_fields"):  # kernels reach a field by its place
+            digest.update(f"{key}{value._fields}".encode())
     return f"{name.rpartition('.')[2]}-{digest.hexdigest()[:16]}"

@@ -9,7 +9,7 @@ import numpy as np
 from ..compiling.function import UserFunction
 from ..validate import InputError, number
 from .forward import Forward
-from .trial import try_functions
+from .trial import spread, try_functions
 
 if TYPE_CHECKING:
     from ..compiling.calls import Model
@@ -61,4 +61,4 @@ class Problem:
         """
         from ..compiling.compiler import compile_model
 
-        return compile_model(self._functions, self._constants)
+        return compile_model(self._functions, self._constants, spread(self.forward, self.horizon, self._functions))

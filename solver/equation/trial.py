@@ -12,6 +12,9 @@ from ..validate import InputError
 from .forward import Diffusion, Forward, GeometricBrownian
 
 POINTS = 6
+# A payoff that one path in ten earns is missed by 64 points once in a thousand times.
+SPREAD_POINTS, FEWEST_SPREAD_POINTS = 64, 4
+SPREAD_NUMBERS = 2**17  # fewer points are taken where their results would hold more numbers than this
 
 
 def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) -> dict[str, UserFunction]:
@@ -27,13 +30,13 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
     if isinstance(forward, Diffusion):
         attempt("drift", forward.drift, "tx", [start], 1, 0)
         vol = attempt("vol", forward.vol, "tx", [start], 1, 2, 0)(start)
-        spread = np.linalg.norm(vol, axis=1) if vol.ndim == 2 else np.abs(vol)
+        reach = np.linalg.norm(vol, axis=1) if vol.ndim == 2 else np.abs(vol)
     else:
-        spread = forward.vol * (forward.x0 if isinstance(forward, GeometricBrownian) else 1.0)
+        reach = forward.vol * (forward.x0 if isinstance(forward, GeometricBrownian) else 1.0)
     # Stay close to the start, and on its side of 0: farther out the functions may be undefined.
-    spread = np.minimum(0.1 * spread * horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf))
+    reach = np.minimum(0.1 * reach * horizon**0.5, np.where(forward.x0, 0.1 * abs(forward.x0), np.inf))
     near = [
-        start._replace(t=horizon * k / POINTS, x=forward.x0 + spread * rng.uniform(0.1, 1, forward.dim))
+        start._replace(t=horizon * k / POINTS, x=forward.x0 + reach * rng.uniform(0.1, 1, forward.dim))
         for k in range(POINTS)
     ]
     terminal = attempt("terminal", given["terminal"], "x", near)
@@ -52,6 +55,31 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
         for function in tried.values():
             _check_period(function, rng)
     return tried
+
+
+def spread(forward: Forward, horizon: float, functions: Mapping[str, UserFunction]) -> list[Point]:
+    """Points scattered as the paths are, each reached from the start in one step. Half lie near the horizon."""
+    rng, dim = np.random.default_rng(0), forward.dim
+    width = dim ** max(1, *(user.rank for user in functions.values()))
+    count = min(max(SPREAD_NUMBERS // width, FEWEST_SPREAD_POINTS), SPREAD_POINTS)
+    t = horizon * rng.random((count, 1)) ** np.resize([[1.0], [0.05]], (count, 1))
+    noise = np.sqrt(t) * rng.standard_normal((count, dim))
+    noise = noise if forward.root is None else noise @ forward.root.T
+    start = forward.start_at(rng.random((count, dim)))
+    drift, vol = forward.drift, forward.vol
+    if isinstance(forward, Diffusion):
+        drift, vol = (functions[name](functions[name].points[0]) for name in ("drift", "vol"))
+    step = drift * t + (noise @ vol.T if vol.ndim == 2 else noise * vol)
+    with np.errstate(all="ignore"):
+        x = start * np.exp(step - vol**2 * t / 2) if isinstance(forward, GeometricBrownian) else start + step
+        z = rng.standard_normal((count, dim))
+        points = [Point(time, place, 0.0, slope) for time, place, slope in zip(t[:, 0].tolist(), x, z, strict=True)]
+        # y is about as large as g, and z is what would move it that far by the horizon.
+        ends = functions["terminal"].where_defined(points)[1]
+        centre, size = (ends.mean(), ends.std() or 1.0) if ends.size else (0.0, 1.0)
+        z *= size / (dim * horizon) ** 0.5
+        y = centre + size * rng.standard_normal(count)
+    return [Point(p.t, p.x, value, p.z) for p, value in zip(points, y.tolist(), strict=True)]
 
 
 def _try(user: UserFunction, points: list[Point]) -> UserFunction:

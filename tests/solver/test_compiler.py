@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from sparse_bsde.solver import Brownian, InputError, Problem
+from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, InputError, Problem
 from sparse_bsde.solver.compiling.calls import call
 
 X = np.array([0.3, -1.2, 2.0])
@@ -29,6 +29,14 @@ def helper(v, power=2):
 @numba.njit
 def jitted(x):
     return x[0] * x[1]
+
+
+def c_function(factor):
+    @numba.cfunc("float64(float64)")
+    def times(v):
+        return factor * v
+
+    return times
 
 
 def closing_over(value):
@@ -79,6 +87,34 @@ def test_a_changed_global_reaches_a_helper(monkeypatch):
     assert compiled(terminal) == 12
 
 
+def written(text):
+    scope = {}
+    exec(text, scope)
+    return scope["terminal"]
+
+
+def test_a_helper_whose_parameters_swap_names_is_another():
+    text = "def gap({}):\n    return {}\ndef terminal(x):\n    return gap(a=x[2], b=x[0])"
+    assert compiled(written(text.format("a, b", "a - b"))) == 1.7
+    assert compiled(written(text.format("b, a", "b - a"))) == -1.7
+
+
+def test_an_edited_cfunc_is_another():
+    def calling(times):
+        return lambda x: times(x[2])
+
+    assert [compiled(calling(c_function(factor))) for factor in (2.0, 3.0)] == [4, 6]
+
+
+@pytest.mark.parametrize("forward", [GeometricBrownian(1, 100.0, vol=0.2), Diffusion(1, 100.0, vol=20.0)])
+def test_wrong_machine_code_is_noticed_where_only_far_paths_meet_it(forward):
+    def terminal(x):  # 0 near the start; beyond the strike its integers outgrow 64 bits
+        return float(int(max(x[0] - 115.0, 0.0)) * 2**62)
+
+    with pytest.raises(InputError, match=r"another value once compiled, at x=\[1[1-9]\d"):
+        Problem(forward, lambda t, x, y, z: 0, terminal, 1).compile()
+
+
 def test_code_that_numba_refuses_is_shown():
     table = {"a": 1.0}
 
@@ -105,22 +141,59 @@ def test_an_exception_in_compiled_code_reaches_python():
 
 
 def test_a_second_process_uses_the_cache_and_an_edit_does_not(tmp_path):
+    """The user's module has the name of one in Python's library."""
     (tmp_path / "main.py").write_text(
-        "import numpy as np, market\n"
+        "import numpy as np, wave\n"
         "from numba.core import event\n"
         "from sparse_bsde.solver import Brownian, Problem\n"
         "from sparse_bsde.solver.compiling.calls import call\n"
-        "problem, x = Problem(Brownian(1), lambda t, x, y, z: 0, lambda x: market.pay(x), 1), np.ones(1)\n"
+        "problem, x = Problem(Brownian(1), lambda t, x, y, z: 0, lambda x: wave.pay(x), 1), np.ones(1)\n"
         "with event.install_recorder('numba:compile') as seen:\n"
         "    print(call(problem.compile().terminal, 0.0, x, 0.0, x, x), bool(seen.buffer))\n"
     )
 
     def run(rate):
-        (tmp_path / "market.py").write_text(f"RATE = {rate}\ndef pay(x):\n    return RATE * x[0]\n")
-        os.utime(tmp_path / "market.py", (1e9, 1e9))  # the same size and time, so only the text differs
+        (tmp_path / "wave.py").write_text(f"RATE = {rate}\ndef pay(x):\n    return RATE * x[0]\n")
+        os.utime(tmp_path / "wave.py", (1e9, 1e9))  # the same size and time, so only the text differs
         variables = os.environ | {"SPARSE_BSDE_CACHE": str(tmp_path / "cache")}
         return subprocess.check_output(
             [sys.executable, "-B", "main.py"], cwd=tmp_path, env=variables, text=True
         ).split()
 
     assert [run(2.0), run(2.0), run(3.0)] == [["2.0", "True"], ["2.0", "False"], ["3.0", "True"]]
+
+
+RACER = """
+import os, sys, time
+from sparse_bsde.solver.compiling.jit import kernel
+
+@kernel
+def double(v):
+    return 2 * v
+
+def keep_step(event, arguments, renames=[]):
+    if event == "os.rename":
+        renames.append(f"renames-{len(renames)}")
+        os.makedirs(f"{renames[-1]}/{os.getpid()}")
+        while len(os.listdir(renames[-1])) < 2:
+            time.sleep(0.01)
+
+if sys.argv[2:]:
+    print(*(double(eval(word)) for word in sys.argv[1:]), len(double.stats.cache_misses))
+else:
+    sys.addaudithook(keep_step)
+    double(eval(sys.argv[1]))
+"""
+
+
+def test_two_processes_that_save_a_kernel_at_the_same_moment_keep_both_versions(tmp_path):
+    (tmp_path / "racer.py").write_text(RACER)
+    command = [sys.executable, "-B", "racer.py"]
+    place = {"cwd": tmp_path, "env": os.environ | {"SPARSE_BSDE_CACHE": str(tmp_path / "cache")}}
+    racers = [subprocess.Popen([*command, value], **place) for value in ("3", "0.25")]
+    try:
+        assert [racer.wait(120) for racer in racers] == [0, 0]
+    finally:
+        for racer in racers:
+            racer.kill()
+    assert subprocess.check_output([*command, "3", "0.25"], text=True, **place).split() == ["6", "0.5", "0"]

@@ -1,9 +1,11 @@
 """Bad input is refused at once, with its cause and the user's line."""
 
+import ctypes
 import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 
 from sparse_bsde.solver import (
@@ -17,6 +19,8 @@ from sparse_bsde.solver import (
     check,
     solve,
 )
+from sparse_bsde.solver.equation.outline import Outline
+from sparse_bsde.solver.solving import memory
 
 
 def problem(**changes):
@@ -104,3 +108,50 @@ def test_stating_a_problem_imports_no_heavy_library():
         "print(*(m for m in ('numba', 'ray', 'mlflow', 'hydra', 'sparse_bsde.pipeline') if m in sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"memory.max": "max"}, None),
+        ("0::/", {"memory.max": "5000"}, 5000),
+        ("0::/job/step", {"job/memory.max": "7000", "job/step/memory.max": "max", "other/memory.max": "1"}, 7000),
+        ("4:memory:/docker/abc\n0::/", {"memory/memory.limit_in_bytes": "6000"}, 6000),
+        ("4:memory:/job", {"memory/job/memory.limit_in_bytes": str(2**63 - 4096)}, None),
+    ],
+)
+def test_a_containers_or_a_jobs_limit_is_the_memory_that_there_is(tmp_path, membership, files, expected):
+    for name, text in {"membership": membership, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert memory(tmp_path, tmp_path / "membership") == (expected or psutil.virtual_memory().total)
+
+
+def outline(level=1.0, bound=np.inf, rho=0.3, power=2, inner=abs):
+    weights = np.array([level, 2.0, bound])
+    return Outline.of(
+        problem(forward=Brownian(3, correlation=rho), terminal=lambda x: inner(weights[0]) * x[0] ** power)
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "differences"),
+    [
+        ({"level": 1 + 1e-15}, []),
+        ({"level": 1 + 1e-5}, ["weights in terminal"]),
+        ({"bound": -np.inf}, ["weights in terminal"]),
+        ({"rho": 0.31}, ["root in forward"]),
+        ({"power": 3}, ["terminal"]),
+        ({"inner": lambda v: v}, ["terminal"]),
+    ],
+)
+def test_an_outline_names_every_bit_and_tells_a_change_from_rounding(change, differences):
+    assert outline() == outline() and outline().digest != outline(**change).digest
+    assert outline().differences(outline(**change)) == differences
+
+
+def test_a_function_that_cannot_be_looked_into_is_known_by_its_values():
+    def through_c(factor):
+        return outline(inner=ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(lambda v: factor * v))
+
+    assert through_c(2) == through_c(2) and "terminal in values" in through_c(2).differences(through_c(3))
