@@ -2,7 +2,8 @@
 
 Each is a module with `make(**constants) -> Problem` and `reference(**constants) -> float | None`, the
 true y0 where it can be had. One that starts on a box also has `exact(x, **constants)`, which is u(0, x).
-A reference that is not exact to six digits comes with a `REFERENCE_NOTE` that says how far to trust it.
+A reference that is not in closed form comes with `reference_accuracy(**constants)`, how far it may be from the
+truth, and with a `REFERENCE_NOTE` if that is more than six digits would show.
 """
 
 from . import (

@@ -13,6 +13,8 @@ import numpy as np
 
 from ._parts import Vector
 
+ACCURACY = 1e-7
+
 
 class Line(NamedTuple):
     drift: float
@@ -26,12 +28,12 @@ class Line(NamedTuple):
 
 
 def value_at_start(line: Line) -> float | None:
-    """u(0, start), or None if no two successive grids agree to 1e-7."""
+    """u(0, start), or None if no two successive grids agree to ACCURACY."""
     previous = np.nan
     with np.errstate(all="ignore"):
         for degree in (48, 96, 192, 384):
             value = (4 * _march(line, degree, 2 * degree) - _march(line, degree, degree)) / 3
-            if abs(value - previous) < 1e-7:
+            if abs(value - previous) < ACCURACY:
                 return value
             previous = value
     return None

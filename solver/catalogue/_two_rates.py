@@ -20,6 +20,7 @@ import numpy as np
 from ._parts import Vector
 
 DATES = 16
+MOST_PATHS = 2**15
 WIDEST_GAP = 0.1  # (borrow - lend) sqrt(T) / vol. The paper has 0.07.
 
 
@@ -45,6 +46,16 @@ def price(market: Market) -> float | None:
     if not 0 <= gap <= WIDEST_GAP or min(market.low_strike, market.high_strike) <= 0:
         return None
     return _price_at_mid_rate(market) + _gain(market)
+
+
+def accuracy(market: Market) -> float:
+    """Two standard deviations of the sampled gain, or more. It scales as the gain does: prices, gap and time."""
+    size = market.x0 * (market.borrow_rate - market.lend_rate) * market.horizon  # 1 in the paper
+    return round(max(0.002 * size * math.sqrt(MOST_PATHS / _paths(market)), 1e-7), 9)
+
+
+def _paths(market: Market) -> int:
+    return min(2 ** max(20 - market.dim.bit_length(), 10), MOST_PATHS)
 
 
 def _price_at_mid_rate(market: Market) -> float:
@@ -82,7 +93,7 @@ def _gain(market: Market) -> float:
     """The integral above, by the midpoint rule on seeded paths."""
     half_gap = (market.borrow_rate - market.lend_rate) / 2
     h = market.horizon / DATES
-    paths = 2 ** min(max(20 - market.dim.bit_length(), 10), 15)
+    paths = _paths(market)
     rng = np.random.default_rng(0)
     log_x = np.full((paths, market.dim), math.log(market.x0))
     growth, total, now = np.zeros(paths), 0.0, 0.0

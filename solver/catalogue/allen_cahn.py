@@ -3,7 +3,7 @@
 import math
 
 from .. import Brownian, Problem
-from ._line import Line, value_at_start
+from ._line import ACCURACY, Line, value_at_start
 from ._parts import Vector, no_dz
 
 
@@ -37,3 +37,7 @@ def reference(dim: int = 100, horizon: float = 0.3) -> float | None:
         high=2 * horizon * (math.sqrt(dim) + 6) ** 2,
     )
     return value_at_start(line)
+
+
+def reference_accuracy(**constants: float) -> float:
+    return ACCURACY

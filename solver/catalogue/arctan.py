@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import Brownian, Problem
 from ..validate import number
-from ._line import Line, value_at_start
+from ._line import ACCURACY, Line, value_at_start
 from ._parts import Vector
 
 
@@ -42,3 +42,7 @@ def reference(dim: int = 2, a: float = -0.4, horizon: float = 1.0) -> float | No
         high=start + reach,
     )
     return value_at_start(line)
+
+
+def reference_accuracy(**constants: float) -> float:
+    return ACCURACY

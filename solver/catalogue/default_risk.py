@@ -28,3 +28,7 @@ def make(dim: int = 100, horizon: float = 1.0) -> Problem:
 
 def reference(dim: int = 100, horizon: float = 1.0) -> float | None:
     return 57.3 if (dim, horizon) == (100, 1.0) else None
+
+
+def reference_accuracy(**constants: float) -> float:
+    return 0.15

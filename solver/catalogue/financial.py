@@ -6,12 +6,16 @@ X is geometric Brownian motion. With cash = y - sum(z) / vol, the money not held
     g = (max(x) - low_strike)+ - 2 (max(x) - high_strike)+.
 """
 
+from inspect import signature
+
 from .. import GeometricBrownian, Problem
 from ..validate import number
 from ._parts import Vector
-from ._two_rates import Market, price
+from ._two_rates import Market, accuracy, price
 
-REFERENCE_NOTE = "the value of a nearly optimal borrowing policy, hence a lower bound; sampled to 0.002"
+REFERENCE_NOTE = (
+    "the value of a nearly optimal borrowing policy, hence a lower bound; sampled, to 0.002 at the paper's constants"
+)
 
 
 def make(
@@ -61,3 +65,9 @@ def reference(
 ) -> float | None:
     """The price does not depend on the drift, which the hedge removes."""
     return price(Market(dim, x0, vol, lend_rate, borrow_rate, low_strike, high_strike, horizon))
+
+
+def reference_accuracy(**constants: float) -> float:
+    given = signature(reference).bind(**constants)
+    given.apply_defaults()
+    return accuracy(Market(*(given.arguments[name] for name in Market._fields)))

@@ -8,3 +8,4 @@ REFERENCE_NOTE = financial.REFERENCE_NOTE
 
 make = partial(financial.make, dim=100, low_strike=120.0, high_strike=150.0)
 reference = partial(financial.reference, dim=100, low_strike=120.0, high_strike=150.0)
+reference_accuracy = partial(financial.reference_accuracy, dim=100)

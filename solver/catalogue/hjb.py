@@ -17,3 +17,6 @@ def make(dim: int = 100, lam: float = 1.0, horizon: float = 1.0) -> Problem:
 def reference(dim: int = 100, lam: float = 1.0, horizon: float = 1.0) -> float:
     # sqrt(2) W at time T has the law of W at time 2 T.
     return quadratic.reference(dim, -lam, 2 * horizon)
+
+
+reference_accuracy = quadratic.reference_accuracy

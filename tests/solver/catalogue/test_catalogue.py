@@ -39,6 +39,14 @@ def test_reference_matches_an_independent_value(name, constants, value, toleranc
     assert getattr(catalogue, name).reference(**constants) == pytest.approx(value, abs=tolerance)
 
 
+def test_a_sampled_reference_is_as_accurate_as_it_says():
+    financial = catalogue.financial
+    for dim, value in FINANCIAL.items():
+        assert abs(financial.reference(dim=dim) - value) < financial.reference_accuracy(dim=dim) == 0.002
+    in_cents = {"dim": 2, "x0": 1e4, "low_strike": 1.1e4, "high_strike": 1.3e4}
+    assert abs(financial.reference(**in_cents) - 100 * FINANCIAL[2]) < financial.reference_accuracy(**in_cents) == 0.2
+
+
 def test_quadratic_reference_is_continuous_at_a_zero():
     assert catalogue.quadratic.reference(a=0) == pytest.approx(catalogue.quadratic.reference(a=1e-5), abs=1e-5)
 
