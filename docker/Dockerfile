@@ -1,6 +1,6 @@
 # From the root of the checkout: docker build -f docker/Dockerfile -t sparse-bsde .
 
-# Debian 12 or later, or a derivative whose python3 is 3.11 or later.
+# Debian 12 or later, or a derivative whose python3 is 3.11 to 3.14.
 ARG BASE=docker.io/library/debian:bookworm-slim
 
 FROM ${BASE} AS runtime
@@ -17,8 +17,11 @@ RUN apt-get update \
  && python3 -m venv /opt/venv
 WORKDIR /source
 COPY pyproject.toml requirements.lock ./
-RUN python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-print(*p["dependencies"], *p["optional-dependencies"]["postgres"], sep="\n")' >requirements.txt \
+# Those of pyproject.toml. For KubeRay: --build-arg EXTRAS="postgres kuberay"
+ARG EXTRAS=postgres
+RUN python -c 'import sys, tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+print(*p["dependencies"], *(r for e in sys.argv[1:] for r in p["optional-dependencies"][e]), sep="\n")' \
+      $EXTRAS >requirements.txt \
  && pip install --no-cache-dir --constraint requirements.lock --requirement requirements.txt setuptools
 
 

@@ -1,6 +1,9 @@
 """What the compose file and the Dockerfile promise, read from their text."""
 
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 from support.compose import FOLDER, load
@@ -53,3 +56,11 @@ def test_the_image_is_never_pulled_and_its_user_owns_the_volumes(name):
     owned = re.search(r"install -d -o bsde (.*)", dockerfile)[1].split()
     assert {volume.split(":")[1] for volume in SERVICES[name]["volumes"]} <= set(owned)
     assert re.findall("^USER (.*)", dockerfile, re.MULTILINE) == ["1000:1000"]
+
+
+@pytest.mark.parametrize("extras", ["postgres", "postgres kuberay"])
+def test_the_image_can_have_what_kuberay_needs(tmp_path, extras):
+    line = re.search(r"RUN (python -c .*?) >requirements.txt", (FOLDER / "Dockerfile").read_text(), re.DOTALL)[1]
+    variables = {"EXTRAS": extras, "PATH": os.path.dirname(sys.executable)}
+    wanted = subprocess.check_output(line, shell=True, cwd=FOLDER.parent, env=variables, text=True)
+    assert "psycopg2" in wanted and ("ray[default]" in wanted) == ("kuberay" in extras)
