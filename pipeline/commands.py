@@ -30,10 +30,14 @@ def run(args: Namespace) -> int:
             say(yaml.safe_dump(document, sort_keys=False, allow_unicode=True, explicit_start=len(seeds) > 1).rstrip())
         return 0
 
-    from .sweep import run_sweep, stored_results
+    from .display import show_summary
+    from .sweep import run_sweep, say_where, stored_results
 
     if not args.dry_run:
-        return run_sweep(planned)
+        ending = run_sweep(planned)
+        show_summary(ending.sweep.records)
+        say_where(planned.options, ending)
+        return 1 if ending.faults or not ending.reported else 0
     stored = stored_results(planned)
     for each in planned.runs:
         say(f"{each.id}  {'stored' if each.id in stored else 'to do '}  {each.label}")
@@ -78,17 +82,20 @@ def report(args: Namespace) -> int:
 def sync(args: Namespace) -> int:
     from .display import Bar
     from .store.folder import Folder
+    from .sweep import note_unread
     from .tracking.location import remembered_uri
-    from .tracking.tracker import Tracker
+    from .tracking.tracker import Tracker, check_store
 
     options, folders = _stored_sweeps(args)
     code = 0
+    note_unread("MLFLOW_TRACKING_URI", "tracking.uri", options.tracking_uri)
     for folder in folders:
         uri = options.tracking_uri
         if not any(text.partition("=")[0] == "tracking.uri" for text in args.overrides):
             uri = uri or remembered_uri(folder)
         stored = len(Folder(folder).run_ids())
-        with Tracker(folder, uri) as tracker, Bar(stored, stored) as bar:
+        check_store(uri, folder.parent)
+        with Tracker(folder, uri, verify=True) as tracker, Bar(stored, stored) as bar:
             failure = tracker.finish(bar.describe)
         if failure:
             note(f"error: {uri or 'MLflow'} does not have every run of {folder.name}: {failure}")
@@ -106,15 +113,24 @@ def rerun(args: Namespace) -> int:
 
 
 def ui(args: Namespace) -> int:
+    from .credentials import split_credentials
     from .tracking.location import is_server
-    from .tracking.server import server
+    from .tracking.server import server, sweep_pages
 
     options = _options(args, args.overrides)
-    if is_server(options.tracking_uri):
-        say(f"That store has a server already: open {options.tracking_uri}")
+    uri, launch = options.tracking_uri, None
+    if uri and is_server(uri):
+        address, opening = split_credentials(uri)[0], "That store has a server already."
+    else:
+        launch = server(uri, options.output_dir, args.host, args.port, args.passed_on)
+        host = "127.0.0.1" if args.host == "0.0.0.0" else args.host
+        address, opening = f"http://{host}:{args.port}", "MLflow is starting (Ctrl-C stops it)."
+    pages = sweep_pages(uri, options.output_dir) or {"experiments": "/#/experiments"}
+    say(f"{opening} Open")
+    for name, page in pages.items():
+        say(f"  {name:{max(map(len, pages))}}  {address}{page}")
+    if launch is None:
         return 0
-    launch = server(options.tracking_uri, options.output_dir, args.host, args.port, args.passed_on)
-    say(f"MLflow is starting at http://{args.host}:{args.port} (Ctrl-C stops it)")
     _become(launch)
 
 
@@ -143,6 +159,8 @@ def _options(args: Namespace, overrides: list[str]) -> "Options":
 
 def _stored_sweeps(args: Namespace) -> tuple["Options", list[Path]]:
     """The folder that the command names, or else all of them, the latest last."""
+    from .store.folder import find_sweeps
+
     overrides = [text for text in args.overrides if re.match(r"\+*[\w.]+=", text)]
     words = [text for text in args.overrides if text not in overrides]
     overrides += [f"name='{word}'" for word in words]
@@ -151,17 +169,5 @@ def _stored_sweeps(args: Namespace) -> tuple["Options", list[Path]]:
         if not any(text.startswith("output_dir=") for text in overrides):
             overrides[-1:] = [f"name='{path.name}'", f"output_dir='{path.parent}'"]
     options = _options(args, overrides)
-    folders = sorted((p.parent for p in options.output_dir.glob("*/runs")), key=_last_used)
-    if any(text.startswith(("name=", "experiment=")) for text in overrides):
-        if options.folder not in folders:
-            hint = suggest(options.name, [folder.name for folder in folders]) or "Is output_dir right?"
-            raise InputError(f"{options.output_dir} holds no results named {options.name}. {hint}")
-        return options, [options.folder]
-    if not folders:
-        raise InputError(f"{options.output_dir} holds no results. Start with `sparse-bsde run`, or set output_dir.")
-    return options, folders
-
-
-def _last_used(folder: Path) -> float:
-    plan = folder / "sweep.json"
-    return (plan if plan.exists() else folder).stat().st_mtime
+    named = any(text.startswith(("name=", "experiment=")) for text in overrides)
+    return options, find_sweeps(options.output_dir, options.name if named else None)

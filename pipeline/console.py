@@ -3,11 +3,12 @@
 import difflib
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from .credentials import redact
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
+_note_takers: list[Callable[[str], None]] = [lambda text: print(text, file=sys.stderr, flush=True)]
 
 
 def printable(text: str) -> str:
@@ -19,7 +20,11 @@ def say(text: str = "") -> None:
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    _note_takers[-1](printable(text))
+
+
+def divert_notes(take: Callable[[str], None]) -> None:
+    _note_takers.append(take)
 
 
 def warn(text: str) -> None:
@@ -28,6 +33,15 @@ def warn(text: str) -> None:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def shortened(text: str, most: int) -> str:
+    """At most `most` characters: the start and the end, and between them a mark that says so."""
+    if len(text) <= most:
+        return text
+    mark = f" [... cut from {len(text):,} characters ...] "
+    half = (most - len(mark)) // 2
+    return text[:half] + mark + text[-half:]
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

@@ -5,7 +5,8 @@ from urllib.parse import unquote
 
 # Greedy, because people paste passwords that hold an unescaped @ or /.
 _USER = re.compile(r"(?<=://)(?!/)\S*@")
-_QUERY = re.compile(r"(?i)([?&;]\w*(?:password|pwd|token|secret|key)=)([^&;\s]*)")
+# MLflow's viewStateShareKey names a set of columns.
+_QUERY = re.compile(r"(?i)([?&;](?!viewStateShareKey=)\w*(?:password|pwd|token|secret|key)=)([^&;\s]*)")
 _SHORTEST_SECRET = 4
 _secrets: set[str] = set()
 

@@ -1,10 +1,11 @@
 """The progress bar and the closing table."""
 
+import html
 import math
 import sys
 import threading
 import time
-from typing import Self
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,19 +14,22 @@ from rich.text import Text
 
 from .console import note, printable, say
 from .store.record import Record
-from .store.summary import by_configuration, summarise
+from .store.summary import accuracy, by_configuration, summarise
 
 MAX_ROWS = 80
 LOG_EVERY_S = 30.0
+REDRAW_EVERY_S = 0.25
 _COLOURS = {"ok": "green", "not_converged": "yellow"}
 
 
 class Bar:
-    """A live bar on a terminal. In a log file, a line every half minute."""
+    """A live bar on a terminal or in a notebook. In a log file, a line every half minute."""
 
     def __init__(self, total: int, done: int = 0) -> None:
         self._total, self._done, self._text = total, done, ""
         console = Console(stderr=True)
+        self._in_notebook = console.is_jupyter
+        self._handle: Any = None
         columns = (
             BarColumn(),
             MofNCompleteColumn(),
@@ -38,7 +42,7 @@ class Bar:
             transient=True,
             refresh_per_second=4,
             redirect_stdout=False,
-            disable=not console.is_terminal,
+            disable=self._in_notebook or not console.is_terminal,
         )
         # Never quite complete, or its clock would stop while the report and the upload go on.
         self._task = self._bar.add_task("", total=total + 1e-6, completed=done)
@@ -54,7 +58,12 @@ class Bar:
         self._bar.update(self._task, description=self._text)
 
     def __enter__(self) -> Self:
-        if self._bar.disable:
+        if self._in_notebook:
+            from IPython.display import display
+
+            self._handle = display(self._as_output(), raw=True, display_id=True)
+            threading.Thread(target=self._redraw, daemon=True).start()
+        elif self._bar.disable:
             threading.Thread(target=self._log, daemon=True).start()
         else:
             self._bar.start()
@@ -62,8 +71,23 @@ class Bar:
 
     def __exit__(self, *error: object) -> None:
         self._over.set()
-        if not self._bar.disable:
+        if self._handle:
+            self.describe("")
+            self._handle.update(self._as_output(), raw=True)
+        elif not self._bar.disable:
             self._bar.stop()
+
+    def _as_output(self) -> dict[str, str]:
+        """Plain HTML, because a widget would need an extension."""
+        text = f"{self._done:,} of {self._total:,} {self._text}".rstrip()
+        bar = f'<progress value="{self._done}" max="{self._total}"></progress>'
+        return {"text/plain": text, "text/html": f"{bar} {html.escape(text)}"}
+
+    def _redraw(self) -> None:
+        shown = None
+        while self._handle and not self._over.wait(REDRAW_EVERY_S):
+            if shown != (shown := self._as_output()):
+                self._handle.update(shown, raw=True)
 
     def _log(self) -> None:
         start = time.monotonic()
@@ -85,7 +109,9 @@ def show_summary(records: list[Record]) -> None:
         numbers = [(s.y0, "#.6g"), (half_width, ".2g"), (s.reference, "#.6g"), (s.error, ".2g")]
         numbers += [(s.mse, ".3g")] * with_mse + [(s.runtime_s, ".2f")]
         status = s.status if len(s.counts) == 1 else ", ".join(f"{n} {name}" for name, n in s.counts.items())
-        cells = ("" if math.isnan(value) else format(value, form) for value, form in numbers)
+        cells = ["" if math.isnan(value) else format(value, form) for value, form in numbers]
+        if s.error < accuracy(seeds):
+            cells[3] = f"< {accuracy(seeds):.2g}"
         table.add_row(
             Text(printable(seeds[0].label)), str(len(seeds)), *cells, Text(status, _COLOURS.get(s.status, "red"))
         )

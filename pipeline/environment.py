@@ -3,8 +3,11 @@
 Both libraries read them on import, so they are set first.
 """
 
+import contextlib
 import ipaddress
+import os
 import site
+from collections.abc import Iterator
 
 from sparse_bsde.solver.compiling.cache import cache_root
 
@@ -49,3 +52,18 @@ def node_variables() -> dict[str, str]:
         "PYTHONUSERBASE": site.getuserbase(),
         **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
+
+
+@contextlib.contextmanager
+def variables(values: dict[str, str]) -> Iterator[None]:
+    """Set them for a while."""
+    before = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value

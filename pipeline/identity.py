@@ -1,4 +1,4 @@
-"""What makes two runs the same: the resolved config, the seed, and all the code that computes the result."""
+"""What makes two runs the same: the resolved config, the seed, the problem as built, and the code that solves it."""
 
 import functools
 import hashlib
@@ -15,7 +15,7 @@ NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba")
 _SOLVER = Path(sparse_bsde.solver.__file__).parent
 _PIPELINE = Path(__file__).parent
 # The part of the pipeline that shapes a result. Editing a report or a message discards no run.
-_SHAPES_RESULTS = ("text.py", "execute/build.py", "execute/source.py", "execute/worker.py")
+_SHAPES_RESULTS = ("text.py", "execute/build.py", "execute/program.py", "execute/worker.py")
 
 
 def digest(*parts: Any) -> str:
@@ -30,11 +30,11 @@ def code_fingerprint() -> str:
     return digest([(name, path.read_text(encoding="utf-8")) for name, path in files])
 
 
-def configuration_id(config: dict[str, Any], source_digest: str = "") -> str:
-    """A user's file counts by its content, not by where it lies."""
+def configuration_id(config: dict[str, Any], built: str = "") -> str:
+    """A user's equation counts by `built`, the digest of its code and of the problem that it gave, not by its path."""
     problem = dict(config["problem"])
-    if source_digest:
-        problem["source"] = [source_digest, problem["source"].rpartition(":")[2]]
+    if built:
+        problem["source"] = [built, problem["source"].rpartition(":")[2]]
     return digest(code_fingerprint(), {**config, "problem": problem})
 
 

@@ -52,7 +52,7 @@ def rerun(path: Path, executor: Executor) -> int:
     say(run.label)
     for name, record in (("stored", stored), ("now", again)):
         say(f"  {name:6}  y0 = {record.y0!r}  {record.status}  {record.message}".rstrip())
-    for name, now in installation().items():
+    for name, now in {**installation(), "problem": again.provenance.get("problem", "")}.items():
         if stored.provenance.get(name, now) != now:
             say(f"  {name} was {stored.provenance[name]}, and is now {now}")
     if differences := _differences(stored, again):

@@ -22,6 +22,11 @@ def catch_signals() -> None:
             signal.signal(number, _on_signal)
 
 
+def owns_process() -> bool:
+    """True under the command line, and False in a user's script or notebook."""
+    return signal.getsignal(signal.SIGINT) is _on_signal
+
+
 def stopping() -> bool:
     return bool(_received)
 

@@ -2,20 +2,21 @@
 
 import contextlib
 import dataclasses
+import os
 import shlex
 import traceback
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock
 
 from sparse_bsde.solver import InputError
 
 from .console import count, note, say, warn
-from .credentials import redact
-from .display import Bar, show_summary
-from .execute.build import build_problem
+from .credentials import redact, split_credentials
+from .display import Bar
+from .execute.build import planned_problem
 from .execute.executor import execute_all
-from .execute.source import unpack
 from .execute.spec import Result, Run
 from .identity import driver_provenance
 from .plan.grid import Plan
@@ -24,9 +25,18 @@ from .stopping import interruptibly
 from .store.folder import Folder, Sweep, write_atomically
 from .store.record import FAULTS, FINDINGS, Record
 from .store.tables import write_tables
-from .tracking.tracker import Tracker
+from .tracking.location import is_server
+from .tracking.tracker import Tracker, check_store
 
 FAULTS_SHOWN = 20
+
+
+class Ending(NamedTuple):
+    sweep: Sweep
+    faults: int
+    reported: bool
+    upload_failure: str | None
+    page: str  # of its runs in MLflow
 
 
 def stored_results(plan: Plan) -> dict[str, Record]:
@@ -43,15 +53,19 @@ def stored_results(plan: Plan) -> dict[str, Record]:
     return stored
 
 
-def run_sweep(plan: Plan) -> int:
-    """Return the exit code."""
+def run_sweep(plan: Plan) -> Ending:
     options = plan.options
+    if options.executor.name != "inline" and not options.executor.borrowed:
+        note_unread("RAY_ADDRESS", "executor.address", options.executor.address)
+    if options.tracked:
+        note_unread("MLFLOW_TRACKING_URI", "tracking.uri", options.tracking_uri)
+        check_store(options.tracking_uri, options.output_dir)
     folder = Folder(options.folder, warn)
     records = stored_results(plan)
     todo = [run for run in plan.runs if run.id not in records]
     note(f"{options.name}: {count(len(plan.runs), 'run')}, {len(records):,} stored, {len(todo):,} to do")
     interruptibly(lambda: _compile_users_functions(todo))
-    _prepare(folder, plan)
+    _prepare(folder, plan, todo)
 
     with contextlib.ExitStack() as stack:
         tracker = stack.enter_context(Tracker(folder.path, options.tracking_uri)) if options.tracked else None
@@ -78,12 +92,13 @@ def run_sweep(plan: Plan) -> int:
         bar.describe("writing the report")
         reported = publish(sweep, folder, [run.id for run in plan.runs])
         upload_failure = tracker.finish(bar.describe) if tracker else None
+    return Ending(sweep, faults, reported, upload_failure, tracker.page if tracker else "")
 
-    show_summary(sweep.records)
-    _say_where(options, reported, upload_failure)
-    if faults:
-        note(f"error: {count(faults, 'run')} failed or timed out. The same command tries those again.")
-    return 1 if faults or not reported else 0
+
+def note_unread(variable: str, key: str, given: str | None) -> None:
+    """A variable that was set for other work must not send runs elsewhere, nor be passed over in silence."""
+    if os.environ.get(variable) and not given:
+        note(f"{variable} is set, and is not read. To use it, add '{key}=${{oc.env:{variable}}}'.")
 
 
 def publish(sweep: Sweep, folder: Folder, run_ids: list[str] | None = None) -> bool:
@@ -118,21 +133,20 @@ def _compile_users_functions(todo: list[Run]) -> None:
         source, section = run.configuration.source, run.configuration.config["problem"]
         if source and (key := (source.digest, section["source"])) not in seen:
             seen.add(key)
-            program = unpack(source)
             try:
-                build_problem(section, program).compile()
+                planned_problem(run.configuration)[0].compile()
             except InputError as error:
                 given = section["source"].rpartition(":")[0]
-                raise InputError(str(error).replace(str(program.path), given)) from None
+                raise InputError(str(error).replace(source.layout.main or given, given)) from None
 
 
-def _prepare(folder: Folder, plan: Plan) -> None:
+def _prepare(folder: Folder, plan: Plan, todo: list[Run]) -> None:
     try:
         folder.write_plan(_as_sweep(plan, {}), [run.id for run in plan.runs])
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
         raise InputError(f"Cannot write in {folder.path}: {error.strerror}. Set another output_dir.") from None
     folder.remove_drafts()
-    for source in {s.digest: s for run in plan.runs if (s := run.configuration.source)}.values():
+    for source in {s.digest: s for run in todo if (s := run.configuration.source)}.values():
         write_atomically(folder.source_path(source.digest), source.to_zip())
 
 
@@ -163,17 +177,22 @@ def _show_fault(record: Record, folder: Folder, first: bool) -> None:
     note(record.traceback.rstrip() if first else f"  traceback in {shown_path(folder.record_path(record.id))}")
 
 
-def _say_where(options: Options, reported: bool, upload_failure: str | None) -> None:
+def say_where(options: Options, ending: Ending) -> None:
     folder, output_dir = shown_path(options.folder), shown_path(options.output_dir)
     elsewhere = "" if output_dir == "results" else " " + shlex.quote(f"output_dir={output_dir}")
+    store = split_credentials(options.tracking_uri or "")[0]
     say()
-    if reported:
+    if ending.reported:
         say(f"Report  {folder}/report.html")
     say(f"Tables  {folder}/summary.csv, {folder}/runs.csv")
-    if upload_failure:
+    if ending.upload_failure:
         warn(
-            f"MLflow does not have every run: {upload_failure}. They are all on disk. "
+            f"MLflow does not have every run: {ending.upload_failure}. They are all on disk. "
             f"`sparse-bsde sync {shlex.quote(options.name)}{elsewhere}`, or the next run, uploads the rest."
         )
+    elif is_server(store):
+        say(f"MLflow  {store}{ending.page}")
     elif options.tracked:
-        say(f"MLflow  {options.tracking_uri or 'sparse-bsde ui' + elsewhere}")
+        say(f"MLflow  sparse-bsde ui{elsewhere}{store and ' ' + shlex.quote(f'tracking.uri={store}')}")
+    if ending.faults:
+        note(f"error: {count(ending.faults, 'run')} failed or timed out. The same command tries those again.")

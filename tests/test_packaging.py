@@ -15,7 +15,7 @@ from mlflow import MlflowClient
 from support.command import sparse_bsde
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ("conf", "pipeline", "solver")
+FOLDERS = {"conf": "conf/", "pipeline": "pipeline/", "solver": "solver/", "scripts/entry": ""}
 OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--quiet")
 SWEEP = ("run", "problem=financial", "problem.dim=2,5", "method=direct,picard", "seed=range(3)")
 
@@ -44,31 +44,25 @@ def wheel(source, tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-@pytest.fixture(scope="module")
-def shared(tmp_path_factory):
-    """Both installations use one path and one cache, so the kernels are compiled once."""
-    return tmp_path_factory.mktemp("shared")
-
-
 def test_the_wheel_holds_every_module_and_data_file_and_nothing_else(source, wheel):
-    files = [path for folder in FOLDERS for path in (source / folder).rglob("*") if path.is_file()]
+    files = [(folder, path) for folder in FOLDERS for path in (source / folder).rglob("*") if path.is_file()]
     with zipfile.ZipFile(wheel) as archive:
         held = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert held == {f"sparse_bsde/{path.relative_to(source).as_posix()}" for path in files}
+    assert held == {f"sparse_bsde/{FOLDERS[f]}{path.relative_to(source / f).as_posix()}" for f, path in files}
 
 
-def test_a_sweep_from_the_wheel(wheel, shared, tmp_path):
-    assert sweep_from(wheel, shared, tmp_path) == {""}
+def test_a_sweep_from_the_wheel(wheel, tmp_path):
+    assert sweep_from(wheel, tmp_path) == {""}
 
 
-def test_a_sweep_from_a_git_url(source, shared, tmp_path):
+def test_a_sweep_from_a_git_url(source, tmp_path):
     if not shutil.which("git"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("git is not on PATH.")
     git = ("git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost")
     call(*git, "init")
     call(*git, "add", "--all")
     call(*git, "commit", "--no-gpg-sign", "--no-verify", "--message=Test")
-    assert sweep_from(f"git+{source.as_uri()}", shared, tmp_path) == {call(*git, "rev-parse", "HEAD")}
+    assert sweep_from(f"git+{source.as_uri()}", tmp_path, "executor=inline") == {call(*git, "rev-parse", "HEAD")}
 
 
 def install(requirement, folder):
@@ -80,18 +74,19 @@ def install(requirement, folder):
     call(python, "-I", "-m", "pip", "install", *OFFLINE, "--ignore-installed", requirement)
     paths = call(python, "-I", "-c", "import sparse_bsde; print(*sparse_bsde.__path__)")
     assert Path(paths).resolve() == (packages / "sparse_bsde").resolve()
+    assert call(python, "-I", "-m", "sparse_bsde", "--version").startswith("sparse-bsde ")
     return folder / "bin" / "sparse-bsde"
 
 
-def sweep_from(requirement, shared, folder):
+def sweep_from(requirement, folder, *more):
     """Return the commits that MLflow's runs name."""
-    command = install(requirement, shared / "venv")
+    command = install(requirement, folder / ".venv")
     (folder / "conf").mkdir()
     for name in ("solver.py", "pipeline.py", "conf/__init__.py"):
         (folder / name).write_text("raise SystemExit('one of the user\\'s own files was imported')")
     (folder / "conf" / "config.yaml").write_text("defaults: [a_group_of_the_users]")
 
-    done = sparse_bsde(*SWEEP, command=[command], cwd=folder, env={"SPARSE_BSDE_CACHE": str(shared / "cache")})
+    done = sparse_bsde(*SWEEP, *more, command=[command], cwd=folder)
     assert done.returncode == 0, done.stderr
 
     results = folder / "results"

@@ -14,6 +14,11 @@ NAMES = {
     "solver.catalogue": f"NAMES {PROBLEMS}",
     **{f"solver.catalogue.{name}": "make reference" for name in PROBLEMS.split()},
     "solver.catalogue.periodic": "make reference exact",
+    **{
+        f"solver.catalogue.{name}": "make reference reference_accuracy"
+        for name in ("quadratic", "financial", "arctan", "hjb", "allen_cahn", "financial_100", "default_risk")
+    },
+    "pipeline": "load run",
     "pipeline.cli": "main",
     "pipeline.store.folder": "load_sweep",
     "pipeline.store.summary": "by_configuration summarise",

@@ -4,17 +4,22 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from sparse_bsde import solver
 from sparse_bsde.solver import InputError, Problem, Rate, Rates, catalogue
+from sparse_bsde.solver.equation.outline import Outline
 from sparse_bsde.solver.method import Method
 
 from ..console import suggest
-from .source import Program, split_source
+from .program import Program, load
+from .source import split_source
+from .spec import Configuration
 
 _signature = functools.lru_cache(inspect.signature)
+_ALMOST_A_NUMBER = re.compile(r"\W*\d[\d\W]*")  # 100,5 or 5% or 1 000
 
 
 def takes_basis(method: Any) -> bool:
@@ -35,27 +40,51 @@ def build_method(config: dict[str, Any]) -> Method:
 
 
 def build_problem(section: dict[str, Any], program: Program | None) -> Problem:
-    if program:
-        name = split_source(section["source"])[1]
-        make = getattr(program.module, name, None)
-        if not callable(make):
-            functions = [key for key, value in vars(program.module).items() if inspect.isfunction(value)]
-            raise InputError(f"{program.path} has no function {name}. {suggest(name, functions)}")
-    else:
-        name, make = "make", _catalogue_module(section["name"]).make
-    _check_keywords(make, "problem", constants(section))
-    with program.active() if program else contextlib.nullcontext():
-        problem = make(**constants(section))
+    keywords = constants(section)
+    if program is None:
+        make = _catalogue_module(section["name"]).make
+        _check_keywords(make, "problem", keywords)
+        return make(**keywords)
+    name, make = split_source(section["source"])[1], _users_function(section, program)
+    _check_keywords(make, "problem", keywords)
+    try:
+        with program.active():
+            problem = make(**keywords)
+    except InputError as error:
+        raise InputError(f"{error}\n{_call_shown(name, keywords)}") from error
     if not isinstance(problem, Problem):
         raise InputError(f"{section['source']} returned {problem!r:.40}. {name}() must return a Problem.")
     return problem
 
 
+def planned_problem(configuration: Configuration) -> tuple[Problem, Program | None]:
+    """The very problem that the driver built: from the user's files where they are, or else from their copy."""
+    section, source, planned = configuration.config["problem"], configuration.source, configuration.outline
+    if source is None:
+        return build_problem(section, None), None
+    failures = []
+    for in_place in (True, False):
+        try:
+            if program := load(source, in_place):
+                problem = build_problem(section, program)
+                if planned and (differences := planned.differences(Outline.of(problem))):
+                    raise InputError(
+                        f"{section['source']} built another problem than the one planned, so it is not solved: "
+                        f"{', '.join(differences[:5])} changed. It must give the same every time and on every node. "
+                        "Look for an environment variable, random numbers with no seed, the clock, a module edited "
+                        "since its import, or a file that differs. Pass such values as keywords."
+                    )
+                return problem, program
+        except InputError as error:
+            failures.append(error)
+    raise failures[0] if failures else InputError("The function could not be pickled, so it was not stored.")
+
+
 def known_answer(section: dict[str, Any], program: Program | None, name: str) -> Callable[..., Any] | None:
-    """The problem's `reference` or `exact`, if it has one. In a user's file they go with `make`."""
+    """The problem's `reference`, `reference_accuracy` or `exact`, if it has one. They go with `make`."""
     if program and split_source(section["source"])[1] != "make":
         return None
-    function = getattr(program.module if program else _catalogue_module(section["name"]), name, None)
+    function = (program.names if program else vars(_catalogue_module(section["name"]))).get(name)
     if not callable(function):
         return None
 
@@ -66,8 +95,32 @@ def known_answer(section: dict[str, Any], program: Program | None, name: str) ->
     return call
 
 
+def text_keywords(section: dict[str, Any], program: Program) -> set[str]:
+    """The keywords whose default or annotation says that the user's function takes text."""
+    parameters = _signature(_users_function(section, program)).parameters.values()
+    return {p.name for p in parameters if isinstance(p.default, str) or p.annotation in (str, "str")}
+
+
 def constants(section: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in section.items() if key not in ("name", "source")}
+
+
+def _users_function(section: dict[str, Any], program: Program) -> Callable[..., Any]:
+    name = split_source(section["source"])[1]
+    if not callable(program.names.get(name)):
+        functions = [key for key, value in program.names.items() if inspect.isfunction(value)]
+        raise InputError(f"{program.layout.main} has no function {name}. {suggest(name, functions)}")
+    return program.names[name]
+
+
+def _call_shown(name: str, keywords: dict[str, Any]) -> str:
+    lines = [f"The call was {name}({', '.join(f'{key}={value!r:.60}' for key, value in keywords.items())})"]
+    for key, value in keywords.items():
+        if isinstance(value, str) and _ALMOST_A_NUMBER.fullmatch(value):
+            lines.append(
+                f"problem.{key} is the text {value!r:.60}. A number is written like 100.5, a list like [1, 2]."
+            )
+    return "\n".join(lines)
 
 
 def _catalogue_module(name: str) -> Any:

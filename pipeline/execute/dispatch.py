@@ -4,7 +4,7 @@ import itertools
 import math
 import pickle
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Node(NamedTuple):
 def _task() -> Callable[..., Any]:
     """A closure travels as code, not as a name, so it runs even where the package is missing or differs."""
 
-    def solve_run(expected: dict[str, str], payload: bytes) -> Any:
+    def solve_run(expected: dict[str, str], payload: bytes, source: bytes) -> Any:
         try:
             from sparse_bsde.pipeline.identity import installation
 
@@ -44,7 +44,8 @@ def _task() -> Callable[..., Any]:
             return ray.get_runtime_context().get_node_id(), ray.util.get_node_ip_address(), found
         from sparse_bsde.pipeline.execute.timed import carry_out
 
-        return pickle.dumps(carry_out(*pickle.loads(payload)))
+        run, job = pickle.loads(payload)
+        return pickle.dumps(carry_out(run.with_source(pickle.loads(source)), job))
 
     return solve_run
 
@@ -55,7 +56,10 @@ class Dispatcher:
         self._queue = deque(sorted(runs, key=lambda run: -run.configuration.cost.seconds))
         self._flying: dict[Any, Run] = {}
         self._refused: set[str] = set()
-        self._remote = ray.remote(max_retries=ATTEMPTS - 1)(_task())
+        # The retries are ours: Ray would repeat without end a run that it kills for its memory.
+        self._remote = ray.remote(max_retries=0)(_task())
+        self._deaths: Counter[str] = Counter()
+        self._sources: dict[str, Any] = {}  # each is sent once to a node, not once a run
         self._by_request: dict[int, Any] = {}
         self._nodes = self._usable_nodes()
         self._threads = executor.threads or self._spare_threads(len(runs))
@@ -92,7 +96,12 @@ class Dispatcher:
             avoid = {"ray.io/node-id": f"!in({','.join(sorted(self._refused))})"} if self._refused else None
             options = {"num_cpus": self._threads, "memory": memory, "label_selector": avoid}
             self._by_request[memory] = self._remote.options(**options)
-        self._flying[self._by_request[memory].remote(installation(), pickle.dumps((run, self._job)))] = run
+        source = run.configuration.source
+        if source and source.digest not in self._sources:
+            self._sources[source.digest] = ray.put(pickle.dumps(source))
+        files = self._sources[source.digest] if source else pickle.dumps(None)
+        payload = pickle.dumps((run.with_source(None), self._job))
+        self._flying[self._by_request[memory].remote(installation(), payload, files)] = run
 
     def _collect(self, reference: Any) -> Result | None:
         run = self._flying.pop(reference)
@@ -100,7 +109,16 @@ class Dispatcher:
             answer = ray.get(reference)
         except ray.exceptions.RayError as error:
             self._check_head()
+            self._deaths[run.id] += 1
+            if self._deaths[run.id] < ATTEMPTS:
+                self._queue.appendleft(run)
+                return None
             message = f"Its worker died {ATTEMPTS} times, or Ray could not run it ({type(error).__name__})."
+            if isinstance(error, ray.exceptions.OutOfMemoryError):
+                message = (
+                    f"Ray killed it {ATTEMPTS} times, because its node was short of memory. "
+                    "Run fewer at once (raise executor.threads), or make it smaller."
+                )
             return Result(run.record("failed", message=message, traceback=str(error), finished=time.time()))
         if isinstance(answer, bytes):
             return pickle.loads(answer)
@@ -111,7 +129,7 @@ class Dispatcher:
     def _refuse(self, node_id: str, ip: str, found: dict[str, str]) -> None:
         if node_id in self._refused:
             return
-        if not self._executor.address:
+        if not self._executor.shared:
             raise ClusterError("sparse-bsde was edited or upgraded during the sweep.")
         differences = [f"{k} {found.get(k)} against {v}" for k, v in installation().items() if found.get(k) != v]
         cause = f"it has other code than the driver ({', '.join(differences)})" if found else "it lacks sparse-bsde"
@@ -157,7 +175,7 @@ class Dispatcher:
             )
         else:
             problem = f"The Ray cluster has no node with a CPU{' and the same code' if self._refused else ''}."
-        patience = self._executor.wait if self._executor.address else 0.0
+        patience = self._executor.wait if self._executor.shared else 0.0
         if self._unfit_since is None:
             self._unfit_since = time.monotonic()
             if patience:

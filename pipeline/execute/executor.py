@@ -1,12 +1,13 @@
 """Chooses where the runs go."""
 
 import functools
+import threading
 from collections.abc import Callable, Generator, Sequence
 
-from ..stopping import interruptibly
+from .. import stopping
 from .settings import Executor
 from .spec import Job, Result, Run
-from .timed import carry_out
+from .timed import carry_out, end_children
 
 
 def execute_all(
@@ -16,15 +17,25 @@ def execute_all(
     job = Job(executor.threads or executor.workers, executor.timeout, keep_solutions)
     alone = executor.name == "auto" and len(runs) == 1 and not executor.address
     if executor.name == "inline" or alone or not runs:
+        return _inline(runs, job, progress)
+
+    from .apart import on_ray_apart
+    from .session import on_ray
+
+    return (on_ray if executor.borrowed or stopping.owns_process() else on_ray_apart)(runs, executor, job, progress)
+
+
+def _inline(runs: Sequence[Run], job: Job, progress: Callable[[str], None]) -> Generator[Result, None, None]:
+    over = threading.Event()
+
+    def report(line: str) -> None:
+        if over.is_set():  # a thread cannot be killed, so a solve that nobody waits for ends at its next line
+            raise KeyboardInterrupt
+        progress(line)
+
+    try:
         for run in runs:
-            yield interruptibly(functools.partial(carry_out, run, job, progress))
-        return
-
-    from .session import ray_session
-
-    progress("joining the Ray cluster" if executor.address else "starting Ray")
-    with ray_session(executor):
-        from .dispatch import Dispatcher
-
-        progress("")
-        yield from Dispatcher(runs, executor, job).results()
+            yield stopping.interruptibly(functools.partial(carry_out, run, job, report))
+    finally:
+        over.set()
+        end_children()

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
 from sparse_bsde.solver import InputError
 
 from ..environment import is_loopback, node_variables, ray_variables
@@ -29,6 +31,13 @@ def head(host: str, port: int, extra: Sequence[str]) -> Launch:
         raise InputError(f"--host {host} has no address. Give this machine's name or IP address.") from None
     if ip == "0.0.0.0":
         raise InputError("--host must be the address at which the workers reach this machine, not 0.0.0.0.")
+    if is_loopback(ip) and not is_loopback(host):  # as Debian's /etc/hosts has it for the machine's own name
+        cards = psutil.net_if_addrs().values()
+        own = [a.address for card in cards for a in card if a.family == socket.AF_INET and not is_loopback(a.address)]
+        raise InputError(
+            f"--host {host} stands for {ip} on this machine, where no worker could reach it. Give its IP address"
+            f"{' (' + ' or '.join(own) + ')' if own else ''}, or {LOOPBACK} for this machine alone."
+        )
     ip = LOOPBACK if is_loopback(ip) else ip
     options = ["--head", f"--node-ip-address={ip}", f"--port={port}", "--include-dashboard=false"]
     return _launch([*options, *extra], ip, token_variables(create=True))
@@ -77,14 +86,16 @@ def _launch(options: list[str], head_ip: str, token: dict[str, str]) -> Launch:
 
 
 def _ray_command() -> None:
-    """`ray`, able to start a worker on loopback.
+    """`ray`, able to start a worker on loopback, and leaving no address behind.
 
     One switch of Ray's means both "listen on loopback alone" and "start no worker". For a head on this
     machine the first is wanted without the second, so the switch is lifted in this process only.
     """
-    from ray._private import ray_constants, services
+    from ray._private import ray_constants, services, utils
     from ray.scripts.scripts import main
 
+    # That file sends every later ray.init() on this machine to this cluster, even once it is gone.
+    utils.write_ray_address = lambda *args, **keywords: None
     if not ray_constants.ENABLE_RAY_CLUSTER and "--head" not in sys.argv:
         ray_constants.ENABLE_RAY_CLUSTER = True
         services.get_node_ip_address = lambda address=None: LOOPBACK

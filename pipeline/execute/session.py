@@ -1,4 +1,4 @@
-"""A connection to Ray: an instance of our own on loopback, or a cluster by address."""
+"""A connection to Ray: an instance of our own on loopback, a cluster by address, or the user's own."""
 
 import contextlib
 import ctypes
@@ -10,7 +10,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import psutil
@@ -20,9 +20,10 @@ from sparse_bsde.solver.paths.team import cores
 
 from .. import stopping
 from ..console import note
-from ..environment import is_loopback, node_variables, ray_variables
+from ..environment import is_loopback, node_variables, ray_variables, variables
 from . import nodes
 from .settings import Executor, split_address
+from .spec import Job, Result, Run
 
 JOIN_TIMEOUT_S = 40.0
 _OBJECT_STORE_BYTES = 500_000_000
@@ -30,6 +31,17 @@ _LONGEST_TEMP_DIR = 24  # Ray's sockets lie deep below it, and a socket's path i
 _PR_SET_PDEATHSIG = 1
 _TOKEN = secrets.token_hex(32)  # one for the process, because Ray reads it once
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+
+
+def on_ray(
+    runs: Sequence[Run], executor: Executor, job: Job, progress: Callable[[str], None]
+) -> Generator[Result, None, None]:
+    progress("joining the Ray cluster" if executor.shared else "starting Ray")
+    with contextlib.nullcontext() if executor.borrowed else ray_session(executor):
+        from .dispatch import Dispatcher
+
+        progress("")
+        yield from Dispatcher(runs, executor, job).results()
 
 
 @contextlib.contextmanager
@@ -48,7 +60,7 @@ def _embedded(workers: int | None) -> Iterator[None]:
     short = len(tempfile.gettempdir().encode()) <= _LONGEST_TEMP_DIR
     with tempfile.TemporaryDirectory(prefix="ray", dir=None if short else "/tmp", ignore_cleanup_errors=True) as temp:
         try:
-            with _variables(node_variables()):
+            with variables(node_variables()):
                 ray.init(
                     address="local",
                     num_cpus=workers or cores(),
@@ -146,17 +158,3 @@ def _own_node(host: str, port: int) -> Iterator[None]:
             process.wait(3)
         process.kill()
         stopping.kill(family)
-
-
-@contextlib.contextmanager
-def _variables(values: dict[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for key, value in before.items():
-            if value is None:
-                del os.environ[key]
-            else:
-                os.environ[key] = value

@@ -1,6 +1,7 @@
 """Where runs are to go, and within what limits."""
 
 import re
+import sys
 from dataclasses import dataclass
 
 from sparse_bsde.solver import InputError
@@ -16,6 +17,16 @@ class Executor:
     threads: int | None
     timeout: float | None
     wait: float
+    borrowed: bool = False  # the user has called ray.init in this process
+
+    @property
+    def shared(self) -> bool:
+        """Whether the runs go to a Ray that this sweep does not start."""
+        return self.borrowed or self.address is not None
+
+
+def ray_is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -1,8 +1,9 @@
 """What a worker is given: plain values, with the user's files if there are any."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from sparse_bsde.solver.equation.outline import Outline
 from sparse_bsde.solver.method import Cost
 
 from ..store.record import Record
@@ -17,6 +18,7 @@ class Configuration:
     dim: int
     cost: Cost
     source: Source | None = field(default=None, repr=False)
+    outline: Outline | None = field(default=None, repr=False)  # of a user's problem, as the driver built it
 
 
 class Run(NamedTuple):
@@ -27,6 +29,9 @@ class Run(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.configuration.label} seed={self.seed}"
+
+    def with_source(self, source: Source | None) -> "Run":
+        return self._replace(configuration=replace(self.configuration, source=source))
 
     def record(self, status: str, **values: Any) -> Record:
         c = self.configuration

@@ -21,7 +21,7 @@ from ..identity import installation, worker_provenance
 from .spec import Job, Result, Run
 from .worker import execute
 
-ATTEMPTS = 4  # as many as Ray gives a run whose worker dies
+ATTEMPTS = 4  # for a run whose process dies
 
 
 class _Child:
@@ -46,6 +46,17 @@ class _Child:
 
 
 _idle: list[_Child] = []
+_busy: set[_Child] = set()
+
+
+def end_children() -> None:
+    """A script goes on after its sweep, so they cannot be left to end with this process."""
+    while _busy:
+        _busy.pop().process.kill()
+    while _idle:
+        child = _idle.pop()
+        child.process.kill()
+        child.last_words()
 
 
 def carry_out(run: Run, job: Job, progress: Callable[[str], None] | None = None) -> Result:
@@ -55,14 +66,19 @@ def carry_out(run: Run, job: Job, progress: Callable[[str], None] | None = None)
     started = time.time()
     for _ in range(ATTEMPTS):
         child = _idle.pop() if _idle else _Child()
+        _busy.add(child)
         try:
             child.connection.send((run, job, installation()))
             result = child.connection.recv()
         except (EOFError, OSError):
             dump = child.last_words()
+            if child not in _busy:
+                raise KeyboardInterrupt from None
         else:
             _idle.append(child)
             return result
+        finally:
+            _busy.discard(child)
         if dump.startswith("Timeout"):
             status, message = "timeout", f"It was stopped at executor.timeout={job.timeout:g} seconds."
             break

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from sparse_bsde.solver import Problem, Solution, solve
+from sparse_bsde.solver.equation.outline import Outline
 
 from ..identity import digest, worker_provenance
-from .build import build_method, build_problem, known_answer
-from .source import Program, unpack
+from .build import build_method, known_answer, planned_problem
+from .program import Program
 from .spec import Job, Result, Run
 
 TRACE_ROWS = 200
@@ -23,20 +24,23 @@ MSE_POINTS = 10_000
 SECTION_AXES = 3
 SECTION_POINTS = 101
 
-_references: dict[str, float] = {}
+_references: dict[str, tuple[float, float]] = {}
 
 
 def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -> Result:
     started = time.time()
-    config, source = run.configuration.config, run.configuration.source
-    saved = None
+    config = run.configuration.config
+    saved, built = None, {}
     try:
-        program = unpack(source) if source else None
-        problem = build_problem(config["problem"], program)
+        problem, program = planned_problem(run.configuration)
+        if program:
+            built = {"problem": (run.configuration.outline or Outline.of(problem)).digest}
         solution = solve(problem, build_method(config), run.seed, threads=job.threads, progress=progress or False)
         values = _values(solution)
         try:
-            values["reference"] = _reference(run, program)
+            values["reference"], accuracy = _reference(run, program)
+            if accuracy:
+                values["details"]["reference_accuracy"] = accuracy
             if problem.forward.uniform and solution.status != "diverged":
                 values |= _on_the_box(problem, solution, known_answer(config["problem"], program, "exact"))
         except Exception as error:  # the solution stands without its yardstick
@@ -46,7 +50,7 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
     except (Exception, SystemExit) as error:
         message = f"{type(error).__name__}: {error}"
         values = {"status": "failed", "message": message, "traceback": traceback.format_exc()}
-    provenance = {**worker_provenance(), "threads": str(job.threads or "all")}
+    provenance = {**worker_provenance(), **built, "threads": str(job.threads or "all")}
     record = run.record(**values, provenance=provenance, started=started, finished=time.time())
     return Result(record, saved)
 
@@ -76,13 +80,14 @@ def _thinned(column: np.ndarray) -> np.ndarray:
     return kept[:, :TRACE_COORDINATES].copy() if kept.ndim == 2 else kept
 
 
-def _reference(run: Run, program: Program | None) -> float:
-    section, source = run.configuration.config["problem"], run.configuration.source
-    key = digest(section, source and source.digest)
+def _reference(run: Run, program: Program | None) -> tuple[float, float]:
+    """The true y0, and how far off it may be."""
+    c = run.configuration
+    key = digest(c.config["problem"], c.source and (c.source.digest, c.source.sweep))
     if key not in _references:
-        function = known_answer(section, program, "reference")
-        value = function() if function else None
-        _references[key] = math.nan if value is None else float(value)
+        functions = (known_answer(c.config["problem"], program, name) for name in ("reference", "reference_accuracy"))
+        value, accuracy = (function() if function else None for function in functions)
+        _references[key] = (math.nan, 0.0) if value is None else (float(value), abs(float(accuracy or 0.0)))
     return _references[key]
 
 

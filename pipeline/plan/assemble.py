@@ -1,5 +1,6 @@
 """One point of the grid, made into a resolved config. Keeps count of the settings that found no place."""
 
+from collections.abc import Callable
 from typing import Any
 
 from sparse_bsde.solver import InputError
@@ -18,8 +19,9 @@ _Preset = tuple[dict[str, list[Any]], Point]
 
 
 class Assembler:
-    def __init__(self, composer: Composer, defaults: dict[str, str]) -> None:
-        self._composer = composer
+    def __init__(self, composer: Composer, defaults: dict[str, str], text_keys: Callable[[Any], set[str]]) -> None:
+        """`text_keys` gives the keys of a problem's section that take text."""
+        self._composer, self._text_keys = composer, text_keys
         self._defaults = {group: defaults[group] for group in RUN_GROUPS}
         self._presets: dict[str, list[_Preset]] = {}
         self._placed: set[tuple[str, str]] = set()
@@ -35,7 +37,7 @@ class Assembler:
                 presets += settings
                 choices = self._choices(presets + point)
                 config = self._build(choices, presets + point)
-        return resolve(config), choices
+        return resolve(config, lambda: self._text_keys(config["problem"])), choices
 
     def check_all_placed(self, other_problems: set[str]) -> None:
         """Refuse a key that no run has. A file may hold keys for options that this command left out."""

@@ -21,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 from sparse_bsde.solver import InputError
 
 from .library import GROUPS, SUFFIXES, Library
+from .overrides import not_hydras
 from .tree import copied
 from .yaml_file import read_yaml
 
@@ -69,6 +70,8 @@ class LibrarySource(ConfigSource):
         if isinstance(entry, dict) and len(entry) == 1:
             [(key, option)] = entry.items()
             group = key.rpartition("/")[2]
+            if key.endswith("hydra/launcher") and option != "basic":
+                raise InputError(not_hydras("hydra/launcher"))
             if group in GROUPS and isinstance(option, str):
                 return {key: self.library.find(group, option)}
         return entry
@@ -111,6 +114,8 @@ class Composer:
             for folder in name.split("/")[:-1]:
                 values = values.get(folder, values)
             values.pop("description", None)
+            if values.get("name", name) is None:
+                del values["name"]
             self._options[group, name] = {"name": name, **values}
         return self._options[group, name]
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from sparse_bsde.solver import InputError
 
+from ..console import warn
 from .library import GROUPS, Library
-from .overrides import Axis, make_axis, parse_values
+from .overrides import Axis, make_axis, not_hydras, parse_values
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,12 @@ def _read(content: dict[str, Any], library: Library, origin: str) -> Experiment:
     content.pop("anchors", None)
     description = " ".join(str(content.pop("description", None) or "").split())
     hints = _mapping("report", content.pop("report", None))
-    sweeper = _mapping("hydra.sweeper", _mapping("hydra", content.pop("hydra", None)).get("sweeper"))
+    hydra = _mapping("hydra", content.pop("hydra", None))
+    sweeper = _mapping("hydra.sweeper", hydra.pop("sweeper", None))
+    for key in _dotted(hydra, deep=True, prefix="hydra.").keys() - {"hydra.mode"}:
+        warn(f"{origin}: {not_hydras(key)}")
+    for key in (key for key in content if key.startswith(("hydra.", "hydra/"))):
+        raise InputError(not_hydras(key))
     sweep = {**_mapping("params", sweeper.get("params")), **_mapping("sweep", content.pop("sweep", None))}
     entries = content.pop("cases", [{}])
     if not isinstance(entries, list) or not entries:
@@ -71,7 +77,7 @@ def _read(content: dict[str, Any], library: Library, origin: str) -> Experiment:
 
 
 def _read_case(content: dict[str, Any], library: Library, origin: str) -> Case:
-    label = str(content.pop("case", ""))
+    label = "" if (given := content.pop("case", None)) is None else str(given)
     parameters = read_settings(_mapping("set", content.pop("set", None)), library, origin)
     sweep = _read_sweep(_mapping("sweep", content.pop("sweep", None)), library, origin)
     return Case(label, read_settings(content, library, origin), layered(parameters, sweep))

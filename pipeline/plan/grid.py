@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from sparse_bsde.solver import InputError
 from sparse_bsde.solver.validate import integer
 
 from ..console import suggest, warn
-from ..execute.spec import Configuration, Run
+from ..execute.source import FROM_PYTHON
+from ..execute.spec import Run
 from ..identity import run_id
 from ..store.record import lookup
 from .assemble import Assembler, Point
@@ -19,7 +21,7 @@ from .compose import Composer
 from .experiment import Case, Experiment, layered, read_experiment
 from .library import RUN_GROUPS, Library
 from .options import Options, is_run_key, read_options
-from .overrides import HOW_TO_SWEEP, MAX_RUNS, Axis, parse_overrides
+from .overrides import HOW_TO_SWEEP, MAX_RUNS, Axis, from_environment, parse_overrides
 from .validate import Validator
 
 MAX_SEED = 2**63 - 1
@@ -68,14 +70,21 @@ class Command:
         return {key: axis for key, axis in axes.items() if is_run_key(key)}
 
 
-def plan(overrides: Sequence[str], config_dirs: Sequence[str] = ()) -> Plan:
+def plan(overrides: Sequence[str], config_dirs: Sequence[str] = (), function: Callable[..., Any] | None = None) -> Plan:
+    """`function` takes the place of problem.source."""
+    if function:
+        if any(re.match(r"\+*problem\.source=", text) for text in overrides):
+            raise InputError("problem.source cannot go with a function. Drop one of them.")
+        name = getattr(function, "__name__", "")
+        overrides = [*overrides, f"+problem.source='{FROM_PYTHON}:{name if name.isidentifier() else 'function'}'"]
     command = Command(overrides, config_dirs)
     cases = [(case, command.case_axes(case)) for case in command.experiment.cases]
     size = sum(math.prod(len(axis.values) for axis in axes.values()) for _, axes in cases)
     if size > MAX_RUNS:
         raise InputError(f"This grid has {size:,} runs, and the limit is {MAX_RUNS:,} a command. Split it.")
 
-    assembler = Assembler(command.composer, command.choices)
+    validator = Validator(_search_path(command.library), command.options.executor, function)
+    assembler = Assembler(command.composer, command.choices, validator.text_keys)
     selection = _Selection(command.selection)
     points = []
     for case, axes in cases:
@@ -93,11 +102,10 @@ def plan(overrides: Sequence[str], config_dirs: Sequence[str] = ()) -> Plan:
     candidates = dict.fromkeys([*RUN_GROUPS, *filter(is_run_key, command.selectors), *swept])
     varying = [key for key in candidates if key != "seed" and _varies(key, [p[1] for p in points])]
 
-    validator = Validator(_search_path(command.library), command.options.executor)
+    configurations = validator.configurations([point[1:3] for point in points], varying)
     runs: dict[str, Run] = {}
     labelled: dict[str, dict[str, None]] = {}
-    for case, config, choices, seeds in points:
-        configuration: Configuration = validator.configuration(config, choices, varying)
+    for (case, _, _, seeds), configuration in zip(points, configurations, strict=True):
         if case.label:
             labelled.setdefault(case.label, {})[configuration.id] = None
         for seed in seeds:
@@ -112,7 +120,7 @@ class _Selection:
     """Keeps the runs that have the values asked for, among an experiment's cases."""
 
     def __init__(self, wanted: dict[str, Axis]) -> None:
-        self._wanted = wanted
+        self._wanted = {k: a._replace(values=[from_environment(k, v) for v in a.values]) for k, a in wanted.items()}
         self._offered: dict[str, list[Any]] = {key: [] for key in wanted}
         self._any = False
 

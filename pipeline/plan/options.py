@@ -12,7 +12,7 @@ from sparse_bsde.solver.validate import integer, number
 
 from ..console import suggest
 from ..credentials import remember_secrets, split_credentials
-from ..execute.settings import Executor, split_address
+from ..execute.settings import Executor, ray_is_running, split_address
 from ..tracking.location import sqlite_uri
 from .compose import Composer
 from .library import RUN_GROUPS
@@ -23,6 +23,7 @@ MAX_NAME_BYTES = 200
 _TOP_KEYS = ("name", "output_dir", "force", "keep_solutions")
 _OTHER_KEYS = (*RUN_GROUPS, "seed", "experiment", "executor", "tracking")
 _EXPERIMENT_KEYS = ("description", "sweep", "cases", "report")
+_EXECUTOR_KEYS = {"name", "address", "workers", "threads", "timeout", "wait"}
 _TRACKING_URI = re.compile(r"(https?|sqlite|postgresql|mysql|mssql)(\+\w+)?://\S.*")
 
 
@@ -103,7 +104,7 @@ def check_name(name: str) -> str:
 
 
 def _executor(values: dict[str, Any]) -> Executor:
-    if values["name"] not in ("auto", "ray", "inline") or len(values) != len(Executor.__annotations__):
+    if values["name"] not in ("auto", "ray", "inline") or values.keys() != _EXECUTOR_KEYS:
         raise InputError("An executor's file must start with `defaults: [ray]`, `[auto]` or `[inline]`.")
     address = None if values["address"] is None else str(values["address"])
     if address is not None:
@@ -116,7 +117,8 @@ def _executor(values: dict[str, Any]) -> Executor:
     )
     timeout = None if values["timeout"] is None else number("executor.timeout", values["timeout"], above=0)
     wait = number("executor.wait", values["wait"], least=0)
-    return Executor(values["name"], address, workers, threads, timeout, wait)
+    borrowed = values["name"] != "inline" and address is None and workers is None and ray_is_running()
+    return Executor(values["name"], address, workers, threads, timeout, wait, borrowed)
 
 
 def _tracking_uri(uri: Any) -> str | None:

@@ -1,5 +1,6 @@
 """Hydra's override grammar, turned into axes: a key and the values that it takes."""
 
+import functools
 import math
 import re
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, IntervalSweep, Override, RangeSweep
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from sparse_bsde.solver import InputError
 
@@ -21,6 +24,15 @@ DELETE = object()
 HOW_TO_SWEEP = "To sweep a key, write KEY=A,B on the command line, or put it under `sweep:` in a file."
 
 _KEY = re.compile(r"(~|\+{0,2})([\w.-]+)")
+_FROM_ENVIRONMENT = re.compile(r"\$\{\s*oc\.(env|decode):([^$]|\$\{\s*oc\.env:)*\}")
+# Hydra's own keys, by how they start, and what does their job here.
+_HYDRA_KEYS = {
+    ("run", "sweep.", "output_subdir"): "Results go to <output_dir>/<name>/: set output_dir=DIR and name=NAME.",
+    ("job.name",): "Set name=NAME.",
+    ("launcher",): "Runs go to Ray by themselves: see executor=ray, executor.workers=N, executor.address=HOST:PORT.",
+    ("searchpath",): "Use --config-dir DIR.",
+    ("sweeper", "mode"): HOW_TO_SWEEP,
+}
 _GRAMMAR = re.compile(r"""\s*(\w+\(|[\[{'"])""")
 
 
@@ -35,7 +47,9 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
     axes: dict[str, Axis] = {}
     for argument in arguments:
         left, equals, text = argument.partition("=")
-        match = _KEY.fullmatch(left.strip())
+        if re.match(r"[~+]*hydra[./]", key := left.strip()):
+            raise InputError(not_hydras(key.lstrip("~+")))
+        match = _KEY.fullmatch(key)
         if not match or not (equals or match[1] == "~"):
             raise InputError(f"{argument!r} is not an override. Write KEY=VALUE, with no space around = or a comma.")
         prefix, key = match.groups()
@@ -48,7 +62,29 @@ def parse_overrides(arguments: Sequence[str], library: Library) -> dict[str, Axi
     return axes
 
 
+def not_hydras(key: str) -> str:
+    """Say that `key`, one of Hydra's own, does nothing here, and which of ours does."""
+    ours = (text for starts, text in _HYDRA_KEYS.items() if key[len("hydra.") :].startswith(starts))
+    return f"{key} is not used: Hydra only composes the configs here. {next(ours, 'See `sparse-bsde run --help`.')}"
+
+
+def from_environment(key: str, value: Any) -> Any:
+    """A value that is one ${oc.env:NAME}, read as if it had been typed. Any other is returned as it is."""
+    if not isinstance(value, str) or not _FROM_ENVIRONMENT.fullmatch(value):
+        return value
+    try:
+        found = OmegaConf.to_object(OmegaConf.create([value]))[0]  # type: ignore[index]
+    except OmegaConfBaseException as error:
+        raise InputError(f"{key}: {str(error).splitlines()[0]}") from None
+    if key in (*TEXT_KEYS, "problem.name") or not isinstance(found, str):
+        return found
+    typed = _word(found.strip())
+    return found if isinstance(typed, str) else typed
+
+
 def make_axis(key: str, values: list[Any], library: Library, origin: str = "") -> Axis:
+    if key in (*GROUPS, "seed"):
+        values = [from_environment(key, value) for value in values]
     if key in (*GROUPS, "seed") and any(isinstance(value, list) for value in values):
         raise InputError(f"{key} cannot be a list. {HOW_TO_SWEEP}")
     if key in GROUPS and values != [None]:
@@ -74,10 +110,11 @@ def parse_values(key: str, text: str, library: Library) -> list[Any]:
     try:
         value = _parse(text)
     except (HydraException, RecursionError) as error:
-        if _GRAMMAR.match(text) or not all(piece.strip() for piece in text.split(",")):
+        pieces = _split(text)
+        if _GRAMMAR.match(text) or not all(pieces):
             cause = str(error).splitlines()[0]
             raise InputError(f"{key}={text:.200} does not follow Hydra's override grammar: {cause:.200}") from None
-        return [_word(piece.strip()) for piece in text.split(",")]
+        return [_word(piece) for piece in pieces]
     if isinstance(value, ChoiceSweep):
         return [Override._convert_value(item) for item in value.list]
     if isinstance(value, RangeSweep):
@@ -90,10 +127,20 @@ def parse_values(key: str, text: str, library: Library) -> list[Any]:
     return [value]
 
 
+def _split(text: str) -> list[str]:
+    """At the commas outside ${...}. Hydra's grammar has no place for one of those inside another."""
+    pieces: list[str] = []
+    for piece in text.split(","):
+        is_open = pieces and pieces[-1].count("${") > pieces[-1].count("}")
+        pieces.append(f"{pieces.pop()},{piece}" if is_open else piece)
+    return [piece.strip() for piece in pieces]
+
+
 def _parse(text: str) -> Any:
     return OverridesParser.create().parse_override(f"key={text}").value()
 
 
+@functools.lru_cache
 def _word(text: str) -> Any:
     """Hydra wants quotes around an accent, a bracket or an equals sign. A path should not need them."""
     try:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 from omegaconf import OmegaConf
@@ -10,11 +10,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sparse_bsde.solver import InputError
 
-from .overrides import DELETE, HOW_TO_SWEEP
+from .overrides import DELETE, HOW_TO_SWEEP, from_environment
 
 MAX_EXPANSION = 20_000
 _REFERENCE = re.compile(r"\$\{\s*([^${}:]*?)\s*\}")
-_COMPUTED_KEY = re.compile(r"\$\{[^}:]*\$\{|oc\.(?!env:)")
+_COMPUTED_KEY = re.compile(r"\$\{[^}:]*\$\{|oc\.(?!env:|decode:)")
 
 
 def leaves(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -73,6 +73,7 @@ def _merged(old: Any, key: str, new: Any, create: bool) -> Any:
         return merged
     if isinstance(old, bool) or not isinstance(old, int | float) or isinstance(new, list) or new is None:
         return copied(new)
+    new = from_environment(key, new)
     return new if isinstance(new, str) and "${" in new else _like(old, key, new)
 
 
@@ -90,16 +91,27 @@ def _like(old: int | float, key: str, new: Any) -> int | float:
     return number + 0.0
 
 
-def resolve(tree: dict[str, Any]) -> dict[str, Any]:
-    """Replace each ${key} and ${oc.env:NAME}."""
+def resolve(tree: dict[str, Any], text_keys: Callable[[], Container[str]] = tuple) -> dict[str, Any]:
+    """Replace each ${key} and ${oc.env:NAME}. A variable that spells a number is one, except under `text_keys()`."""
     if "${" not in repr(tree):
         return tree
     _check_expansion(tree)
+    if "oc.env" in repr(tree):
+        tree = _with_numbers(tree, "", text_keys())
     try:
         resolved: Any = OmegaConf.to_container(OmegaConf.create(tree), resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
     return resolved
+
+
+def _with_numbers(node: Any, key: str, text_keys: Container[str]) -> Any:
+    if isinstance(node, dict):
+        return {name: _with_numbers(item, f"{key}.{name}".lstrip("."), text_keys) for name, item in node.items()}
+    if isinstance(node, list):
+        return [_with_numbers(item, key, text_keys) for item in node]
+    value = node if key in text_keys else from_environment(key, node)
+    return node if isinstance(value, str) else value  # text is left to OmegaConf, which will not expand it again
 
 
 def _check_expansion(tree: dict[str, Any]) -> None:
@@ -112,7 +124,7 @@ def _check_expansion(tree: dict[str, Any]) -> None:
             raise InputError(f"{key} refers to itself, or through more than 50 others.")
         if key not in weights:
             if _COMPUTED_KEY.search(texts[key]) and "${" in texts[key]:
-                raise InputError(f"{key}={texts[key]:.60}: only ${{key}} and ${{oc.env:NAME}} are supported.")
+                raise InputError(f"{key}={texts[key]:.60}: only ${{key}}, oc.env and oc.decode are supported.")
             weight = 1 + len(texts[key]) / 1000
             for reference in _REFERENCE.findall(texts[key]):
                 target = _absolute(reference, key)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .drawing import MAX_PANELS, TRUTH, Y0, Plot, legend, marks, panels, selection, text, titles
-from .rows import METHODS, Row, grouped, numeric_axes, short, split, spread, varying
+from .rows import METHODS, Row, by_method, numeric_axes, short, split, spread, varying
 
 LAST = 4
 
@@ -44,7 +44,7 @@ def _draw(ax: Axes, rows: Sequence[Row], key: str) -> None:
     truth = sorted({(r.place[key], r.summary.reference) for r in rows if math.isfinite(r.summary.reference)})
     if truth:
         ax.plot(*zip(*truth, strict=True), zorder=4, **TRUTH)
-    for method, group in grouped(rows, lambda row: row.method).items():
+    for method, group in by_method(rows).items():
         if method == "picard":
             _draw_picard(ax, spread(group, 500), key)
             continue

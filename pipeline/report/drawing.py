@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.transforms import Bbox, ScaledTranslation, Transform
 
-from .rows import Row, all_keys, varying
+from .rows import Row, all_keys, rank, varying
 
 WIDTH = 7.0  # inches: a page's text width
 MAX_PANELS = 12
@@ -68,7 +70,7 @@ def legend(figure: Figure) -> None:
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    entries = dict(sorted(entries.items(), key=lambda entry: entry[0].endswith("(published)")))
+    entries = dict(sorted(entries.items(), key=lambda entry: (entry[0].endswith("(published)"), rank(entry[0]))))
     if entries:
         widths = [len(label) + 6 for label in entries]  # in characters, of which a line holds 115
         fit = len(widths) if sum(widths) <= 115 else max(1, 115 // max(widths))
@@ -87,6 +89,27 @@ def log_ticks(*axes: Axis) -> None:
 
 def marks(method: str) -> dict[str, Any]:
     return {"color": COLOURS.get(method, "#555555"), "marker": MARKERS.get(method, "o")}
+
+
+def side_by_side(ax: Axes, place: int, count: int) -> Transform:
+    """Data coordinates, moved sideways by a marker's width, for series that would otherwise cover each other."""
+    inches = (place - (count - 1) / 2) * (rcParams["lines.markersize"] + 1.5) / 72
+    return ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+
+
+def label_points(figure: Figure, ax: Axes, labels: Sequence[tuple[tuple[float, float], str]]) -> None:
+    """Put each label where it covers no mark and no other label. One that has no such place is left out."""
+    figure.draw_without_rendering()
+    reach = 3.5 * figure.dpi / 72
+    taken = [Bbox([centre - reach, centre + reach]) for centre in ax.transData.transform([at for at, _ in labels])]
+    for at, label in labels:
+        for dx, dy, side in ((5, -2, "left"), (-5, -2, "right"), (0, 5, "center"), (5, -9, "left")):
+            note = ax.annotate(label, at, xytext=(dx, dy), textcoords="offset points", ha=side, size=6, color="#555555")
+            box = note.get_window_extent()
+            if not box.count_overlaps(taken) and ax.bbox.x0 <= box.x0 and box.x1 <= ax.bbox.x1:
+                taken.append(box)
+                break
+            note.remove()
 
 
 def text(label: str, most: int = 60) -> str:

@@ -5,14 +5,31 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.markers import TICKDOWN
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .drawing import MAX_PANELS, PALETTE, TRUTH, Y0, Plot, legend, log_ticks, marks, panels, selection, text, titles
+from .drawing import (
+    MAX_PANELS,
+    PALETTE,
+    TRUTH,
+    Y0,
+    Plot,
+    label_points,
+    legend,
+    log_ticks,
+    marks,
+    panels,
+    selection,
+    side_by_side,
+    text,
+    titles,
+)
 from .published import SOURCES, published_y0
-from .rows import METHODS, Row, grouped, numeric_axes, short, split, spread, varying
+from .rows import METHODS, Row, by_method, numeric_axes, rank, short, split, spread, varying
 
 MAX_LINES = 30
 MAX_POINTS = 2000
+MAX_LABELS = 20
 _PUBLISHED_MARKERS = {"direct": "s", "picard": "o", "deep_bsde": "^", "dbdp1": "<", "dbdp2": ">"}
 
 
@@ -30,7 +47,7 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
     lines = [_entries(group, name) for group in shown]
     slots = max(map(len, lines))
     xlabel = "Error, in % of the true value" if relative else "Error" if known else Y0
-    inches = 1.2 + len(shown) * min(0.13 + 0.06 * slots, 0.6)
+    inches = 1.2 + len(shown) * (0.13 + 0.075 * slots)
     figure, (ax,) = panels(1, xlabel, height=min(inches, 9.0))  # It must fit a page.
     reach = []
     for k, (group, entries) in enumerate(zip(shown, lines, strict=True)):
@@ -40,6 +57,8 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
             height = k + 0.8 * (j - (len(entries) - 1) / 2) / slots
             ax.errorbar((y0 - truth) * scale, height, xerr=half_width * scale, elinewidth=1, ls="", **style)
             reach.append((abs(y0 - truth) + np.nan_to_num(half_width)) * scale)
+        if known and (slack := group[0].accuracy * scale):
+            ax.fill_betweenx([k - 0.5, k + 0.5], -slack, slack, color="#222222", alpha=0.15, linewidth=0)
         if k % 2:
             ax.axhspan(k - 0.5, k + 0.5, color="#000000", alpha=0.04, linewidth=0)
     if known:
@@ -56,6 +75,9 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
     legend(figure)
     caption = "Bars are 95% intervals."
     caption += " Hollow marks are published figures." * any(published_y0(row.first) for row in rows)
+    caption += " A band along the dashed line, where wide enough to see, is its accuracy." * any(
+        group[0].accuracy > 1e-6 * abs(group[0].summary.reference) for group in shown
+    )
     caption += f" The scale is logarithmic beyond {linear:g}%." * stretched
     title = "Distance from the true value" if known else "Estimates"
     yield Plot("errors" if known else "values", title, caption + selection(len(shown), len(groups)), figure)
@@ -91,6 +113,7 @@ def along_axis(rows: Sequence[Row]) -> Iterator[Plot]:
         ax.set(title=text(group[0].label(["case", "problem"])), xlabel=text(short(key)))
     legend(figure)
     caption = "Means over the seeds, with 95% intervals." + selection(len(shown), len(groups))
+    caption += " Series are set side by side." * any(len(ax.containers) > 1 for ax in axes)
     caption += " Some series are left out: the tables have them." * hidden
     yield Plot("estimates", "Estimates along the swept axis", caption, figure)
 
@@ -101,7 +124,7 @@ def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
     others = varying(rows, but=[key])
     if len(split(rows, [*varying(rows, but=["basis"])])) == len(rows):
         others = [other for other in others if other != "basis"]  # The basis follows from the rest.
-    lines = split(rows, others)
+    lines = sorted(split(rows, others), key=lambda line: rank(line[0].method))
     shown = spread(lines, len(PALETTE))
     for k, line in enumerate(shown):
         line = spread(line, 200)
@@ -111,7 +134,9 @@ def _draw_along(ax: Axes, rows: Sequence[Row], key: str) -> bool:
         x, summaries = [row.place[key] for row in line], [row.summary for row in line]
         half_widths = [(s.y0_ci_high - s.y0_ci_low) / 2 for s in summaries]
         label = text(line[0].label(others or ["method"]))
-        ax.errorbar(x, [s.y0 for s in summaries], half_widths, ls="", elinewidth=1, label=label, **style)
+        bars = ax.errorbar(x, [s.y0 for s in summaries], half_widths, ls="", elinewidth=1, label=label, **style)
+        for artist in bars.get_children():  # afterwards, so that the axis has taken its limits from the data
+            artist.set_transform(side_by_side(ax, k, len(shown)))
     drawn = [row for line in shown for row in line if math.isfinite(row.summary.reference)]
     for line in split(drawn, [other for other in others if other.startswith("problem")]):
         ax.plot(*zip(*sorted({(row.place[key], row.summary.reference) for row in line}), strict=True), **TRUTH)
@@ -133,19 +158,26 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
     relative = all(row.summary.reference or row.uniform for row in shown)
     figure, (ax,) = panels(1, "Seconds a run", "Relative error" if relative else "Error", height=3.2)
     keys = varying(shown, but=["method", "basis"])
-    for method, group in grouped(shown, lambda row: row.method).items():
-        x = [row.summary.runtime_s for row in group]
-        y = [math.sqrt(row.squared_errors.mean()) / (_size(row) if relative else 1) for row in group]
-        ax.loglog(x, y, ls="", markersize=5, alpha=0.85, label=text(METHODS.get(method, method)), **marks(method))
-        if len(shown) <= 20:
-            for row, point in zip(group, zip(x, y, strict=True), strict=True):
-                label = text(row.label(keys), 24)
-                ax.annotate(label, point, xytext=(5, -2), textcoords="offset points", size=6, color="#555555")
+    points = {row: (row.summary.runtime_s, _error(row) / (_size(row) if relative else 1)) for row in shown}
+    for method, group in by_method(shown).items():
+        x, y = zip(*(points[row] for row in group), strict=True)
+        label = text(METHODS.get(method, method))
+        ax.loglog(x, y, ls="", markersize=5.5, mfc="none", label=label, **marks(method))  # hollow, to hide no other
+    bounds = [row for row in shown if _error(row) == row.accuracy]
+    for row in bounds:
+        ax.plot(*points[row], marker=TICKDOWN, markersize=9, color=marks(row.method)["color"])
     ax.margins(0.1)
     log_ticks(ax.xaxis, ax.yaxis)
     legend(figure)
+    if len(shown) <= MAX_LABELS:
+        label_points(figure, ax, [(point, text(row.label(keys), 24)) for row, point in points.items()])
     caption = "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."
+    caption += " A mark with a tail is at the accuracy of the true value: the error is no larger." * bool(bounds)
     yield Plot("cost", "Error against run time", caption + selection(len(shown), len(rows)), figure)
+
+
+def _error(row: Row) -> float:
+    return max(math.sqrt(row.squared_errors.mean()), row.accuracy)
 
 
 def _size(row: Row) -> float:

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
@@ -11,7 +12,7 @@ import jinja2
 import yaml
 
 from ..store.record import FAULTS, FINDINGS, Record
-from .rows import METHODS, Row, all_keys, grouped
+from .rows import METHODS, Row, all_keys, by_method, grouped
 from .tables import Table
 
 MAX_LINES = 300
@@ -61,21 +62,33 @@ def _cut(table: Table) -> Table:
 
 
 def _scores(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """For each method: its typical error, and how many of its intervals hold the true value."""
-    runs = [run for row in rows if not row.uniform for run in row.runs if math.isfinite(run.error)]
+    """For each method: its typical error and time, and how many of its intervals hold the true value."""
     scores = []
-    for method, group in grouped(runs, lambda run: run.method).items():
-        relative = sorted(100 * run.error / abs(run.reference) for run in group if run.reference)
-        scores.append(
-            {
-                "method": method,
-                "title": METHODS.get(method, method),
-                "median": f"{_two_digits(relative[len(relative) // 2])}%" if relative else "",
-                "held": sum(run.y0_ci_low <= run.reference <= run.y0_ci_high for run in group),
-                "runs": len(group),
-            }
-        )
+    for method, group in by_method(rows).items():
+        times = [run.runtime_s for row in group for run in row.runs if math.isfinite(run.runtime_s)]
+        judged = [(run, row.accuracy) for row in group if not row.uniform for run in row.runs]
+        judged = [(run, slack) for run, slack in judged if math.isfinite(run.error)]
+        if times:
+            scores.append(
+                {
+                    "method": method,
+                    "title": METHODS.get(method, method),
+                    "median": _median_error([(run, slack) for run, slack in judged if run.reference]),
+                    "time": _duration(float(_two_digits(statistics.median_high(times)))),
+                    "held": sum(r.y0_ci_low - slack <= r.reference <= r.y0_ci_high + slack for r, slack in judged),
+                    "runs": len(judged),
+                }
+            )
     return scores
+
+
+def _median_error(judged: Sequence[tuple[Record, float]]) -> str:
+    """An error within its reference's accuracy counts as that accuracy. If that matters, the median is a bound."""
+    if not judged:
+        return ""
+    measured = statistics.median_high(run.error / abs(run.reference) for run, _ in judged)
+    bound = statistics.median_high(max(run.error, slack) / abs(run.reference) for run, slack in judged)
+    return f"{'< ' * (bound > measured)}{_two_digits(100 * bound)}%"
 
 
 def _two_digits(value: float) -> str:

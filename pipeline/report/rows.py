@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..store.record import Record
-from ..store.summary import Summary, by_configuration, summarise
+from ..store.summary import Summary, accuracy, by_configuration, summarise
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -44,6 +44,11 @@ class Row:
         errors = np.array([run.mse if self.uniform else run.error * run.error for run in self.runs])
         return errors[np.isfinite(errors)]
 
+    @property
+    def accuracy(self) -> float:
+        """That of the reference. An error below it is not known."""
+        return 0.0 if self.uniform else accuracy(self.runs)
+
     def at(self, keys: Iterable[str]) -> tuple[Any, ...]:
         return tuple(self.place.get(key) for key in keys)
 
@@ -67,7 +72,19 @@ def make_rows(records: Sequence[Record], axes: Sequence[str], cases: Mapping[str
         fixed = {key for key in keys if key.startswith(("method.", "basis."))}.difference(varying(group))
         for row, key in product(group, fixed):
             row.place.pop(key, None)
-    return rows
+    # Equations keep the sweep's order, and within each the methods have one order, whatever was typed.
+    equations = grouped(rows, lambda row: row.at(["case", "problem", "problem.dim", *of_problem]))
+    return [row for group in equations.values() for row in sorted(group, key=lambda row: rank(row.method))]
+
+
+def rank(name: str) -> int:
+    """The place of a method, or of a label that starts with its title, in every table, legend and row of cards."""
+    places = (k for k, (method, title) in enumerate(METHODS.items()) if name == method or name.startswith(title))
+    return next(places, len(METHODS))
+
+
+def by_method(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return grouped(sorted(rows, key=lambda row: rank(row.method)), lambda row: row.method)
 
 
 def all_keys(rows: Iterable[Row]) -> list[str]:

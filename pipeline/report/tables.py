@@ -8,7 +8,7 @@ from sparse_bsde.solver import catalogue
 
 from ..store.record import FAULTS, FINDINGS
 from .published import SOURCES, published_mse, published_y0
-from .rows import METHODS, Row, all_keys, grouped, split, varying
+from .rows import Row, all_keys, grouped, rank, split, varying
 
 
 class Cell(NamedTuple):
@@ -37,8 +37,7 @@ def comparison(rows: Sequence[Row]) -> Table:
     def column(row: Row) -> str:
         return row.label(["method", "basis"] if by_basis else ["method"])
 
-    order = {method: k for k, method in enumerate(METHODS)}
-    ours = list(grouped(sorted(rows, key=lambda row: order.get(row.method, len(order))), column))
+    ours = list(grouped(sorted(rows, key=lambda row: rank(row.method)), column))
     # Configurations that no axis tells apart go on further lines, so that none is hidden.
     lines = []
     for group in split(rows, keys):
@@ -68,18 +67,20 @@ def configurations(rows: Sequence[Row]) -> Table:
         s = row.summary
         widths = [w for run in row.runs if math.isfinite(w := (run.y0_ci_high - run.y0_ci_low) / 2)]
         error = math.nan if row.uniform else s.y0 - s.reference
+        below, error = ("< ", row.accuracy) if abs(error) < row.accuracy else ("", error)
         lines.append(
             [
                 Cell(row.label(keys)),
                 Cell(str(len(row.runs))),
                 estimate(row),
-                Cell(_format(error, "+.2g")),
-                Cell(_format(abs(error / s.reference) if s.reference else math.nan, ".1e")),
+                Cell(below + _format(error, ".2g" if below else "+.2g")),
+                Cell(below + _format(abs(error / s.reference), ".1e") if s.reference else ""),
                 Cell(_format(sum(widths) / len(widths) if widths else math.nan, ".2g")),
                 Cell(_format(s.runtime_s, ".3g")),
             ]
         )
-    return Table(columns, lines)
+    bounded = any(line[3].text.startswith("<") for line in lines)
+    return Table(columns, lines, notes=["< marks an error within the accuracy of the true value."] * bounded)
 
 
 def estimate(row: Row) -> Cell:
@@ -131,6 +132,8 @@ def _published(row: Row) -> dict[str, Cell]:
 
 
 def _reference_note(row: Row) -> str:
+    if "source" in row.first.config["problem"]:
+        return f"known to within {row.accuracy:.2g}" if row.accuracy > 0 else ""
     return getattr(getattr(catalogue, row.first.problem, None), "REFERENCE_NOTE", "")
 
 
@@ -145,7 +148,9 @@ def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
         )
     if "dbdp1" in sources:
         notes.append("The DBDP figures were obtained with another driver. NC: did not converge.")
-    marked = {row.first.problem: note for row in rows if (note := _reference_note(row))}
+    # Where a problem's accuracy varies with its constants, the note gives the worst.
+    known = sorted((row for row in rows if row.accuracy >= 0), key=lambda row: row.accuracy)
+    marked = {row.first.problem: note for row in known if (note := _reference_note(row))}
     for note, problems in grouped(marked, marked.__getitem__).items():
         notes.append(f"* The true value for {' and '.join(problems)} is {note}.")
     return notes

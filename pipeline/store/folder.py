@@ -13,6 +13,7 @@ from typing import Any
 
 from sparse_bsde.solver import InputError
 
+from ..console import suggest
 from .record import FORMAT, DamagedRecord, NewerFormat, Record, decode, encode
 
 _RUN_ID = re.compile(r"[0-9a-f]{24}")
@@ -125,6 +126,22 @@ def load_sweep(path: str | Path, everything: bool = False) -> Sweep:
     if not Path(path).is_dir():
         raise InputError(f"There is no folder {path}.")
     return Folder(Path(path)).load(everything)
+
+
+def find_sweeps(output_dir: Path, name: str | None = None) -> list[Path]:
+    """The folder of that name, or else all of them, the latest last."""
+    folders = sorted((path.parent for path in output_dir.glob("*/runs")), key=_last_used)
+    if name is not None and output_dir / name not in folders:
+        hint = suggest(name, [folder.name for folder in folders]) or "Is output_dir right?"
+        raise InputError(f"{output_dir} holds no results named {name}. {hint}")
+    if not folders:
+        raise InputError(f"{output_dir} holds no results. Start with `sparse-bsde run`, or set output_dir.")
+    return folders if name is None else [output_dir / name]
+
+
+def _last_used(folder: Path) -> float:
+    plan = folder / "sweep.json"
+    return (plan if plan.exists() else folder).stat().st_mtime
 
 
 def _differing_keys(records: list[Record]) -> list[str]:

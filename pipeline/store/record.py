@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sparse_bsde.solver import catalogue
+
 FORMAT = 1
 FINDINGS = ("ok", "not_converged", "diverged")
 FAULTS = ("failed", "timeout")
@@ -73,6 +75,17 @@ class Record:
     @property
     def error(self) -> float:
         return abs(self.y0 - self.reference)
+
+    @property
+    def reference_accuracy(self) -> float:
+        """How far `reference` may be from the truth: 0 if it is exact. No smaller error can be measured."""
+        if not math.isfinite(self.reference):
+            return math.nan
+        if "reference_accuracy" in self.details or "source" in self.config["problem"]:
+            return self.details.get("reference_accuracy", 0.0)
+        # A record may be older than its problem's statement of accuracy.
+        stated = getattr(getattr(catalogue, self.problem, None), "reference_accuracy", None)
+        return stated(**{k: v for k, v in self.config["problem"].items() if k != "name"}) if stated else 0.0
 
     def value(self, key: str) -> Any:
         """The setting under its override name (`method`, `problem.a`), or None if this run has none."""

@@ -49,6 +49,11 @@ def by_configuration(records: Iterable[Record]) -> list[list[Record]]:
     return list(groups.values())
 
 
+def accuracy(seeds: Iterable[Record]) -> float:
+    """That of their reference, or NaN if they have none."""
+    return next((run.reference_accuracy for run in seeds if math.isfinite(run.reference)), math.nan)
+
+
 def summarise(runs: Sequence[Record] | Sequence[Outcome]) -> Summary:
     """A single seed has no spread, so it keeps the interval of its own run."""
     from scipy.special import stdtrit

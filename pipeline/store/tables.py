@@ -10,39 +10,48 @@ from typing import Any
 
 from .folder import Sweep, write_atomically
 from .record import FAULTS, FINDINGS, Record
-from .summary import by_configuration, summarise
+from .summary import accuracy, by_configuration, summarise
 
 _NAMES = ("problem", "dim", "method", "basis")
 _RESULT = ("status", "y0", "y0_ci_low", "y0_ci_high", "reference", "runtime_s")
 _RUN = (*_RESULT, "compile_s", "error", "mse", "terminal_loss", "outside_share", "message")
 _SUMMARY = (*_RESULT, "error", "y0_sd", "mse")
 _ERROR_PARTS = ("sampling", "time_step", "fit", "optimisation")
+_STATUSES = FINDINGS + FAULTS
+_ACCURACY = "reference_accuracy"
 
 
-def write_tables(sweep: Sweep, folder: Path) -> None:
+def tables(sweep: Sweep) -> dict[str, tuple[list[str], Iterable[list[Any]]]]:
+    """The header and the rows of each table, by its file's name."""
     axes = [key for key in sweep.axes if key not in _NAMES]
 
     def settings(record: Record, *seed: int) -> list[Any]:
         return [*(getattr(record, name) for name in _NAMES), *seed, *map(record.value, axes)]
 
-    _write(
-        folder / "runs.csv",
-        [*_NAMES, "seed", *axes, *_RUN, *(f"error_{part}" for part in _ERROR_PARTS), "run_id"],
-        (
-            [*settings(r, r.seed), *(getattr(r, n) for n in _RUN), *map(r.errors.get, _ERROR_PARTS), r.id]
-            for r in sweep.records
+    def of_run(r: Record) -> list[Any]:
+        parts = (r.errors.get(part, math.nan) for part in _ERROR_PARTS)
+        return [*settings(r, r.seed), *(getattr(r, name) for name in _RUN), *parts, r.id, r.reference_accuracy]
+
+    def of_seeds(seeds: list[Record]) -> list[Any]:
+        s = summarise(seeds)
+        counts = (s.counts.get(status, 0) for status in _STATUSES)
+        return [*settings(seeds[0]), s.seeds, *(getattr(s, name) for name in _SUMMARY), *counts, accuracy(seeds)]
+
+    return {
+        "runs.csv": (
+            [*_NAMES, "seed", *axes, *_RUN, *(f"error_{part}" for part in _ERROR_PARTS), "run_id", _ACCURACY],
+            map(of_run, sweep.records),
         ),
-    )
-    statuses = FINDINGS + FAULTS
-    summaries = ((seeds[0], summarise(seeds)) for seeds in by_configuration(sweep.records))
-    _write(
-        folder / "summary.csv",
-        [*_NAMES, *axes, "seeds", *_SUMMARY, *(f"n_{status}" for status in statuses)],
-        (
-            [*settings(r), s.seeds, *(getattr(s, n) for n in _SUMMARY), *(s.counts.get(n, 0) for n in statuses)]
-            for r, s in summaries
+        "summary.csv": (
+            [*_NAMES, *axes, "seeds", *_SUMMARY, *(f"n_{status}" for status in _STATUSES), _ACCURACY],
+            map(of_seeds, by_configuration(sweep.records)),
         ),
-    )
+    }
+
+
+def write_tables(sweep: Sweep, folder: Path) -> None:
+    for name, (header, rows) in tables(sweep).items():
+        _write(folder / name, header, rows)
 
 
 def _write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:

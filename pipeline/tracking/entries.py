@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from mlflow.entities import Metric, Param, RunTag
 
+from ..console import shortened
+from ..identity import digest
 from ..store.record import Record
 from ..store.summary import Summary
 
 CURVE_POINTS = 30
 LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 _SHARED = ("y0", "y0_ci_low", "y0_ci_high", "reference", "error", "runtime_s", "mse")
+_OF_A_RUN = ("compile_s", "terminal_loss", "outside_share", "reference_accuracy")
 # MLflow's own status has no word for a finding. A run with no answer must not show a green tick.
 _STATUS = {"ok": "FINISHED", "not_converged": "FINISHED", "diverged": "FAILED", "failed": "FAILED", "timeout": "KILLED"}
 
@@ -27,7 +30,7 @@ class Content(NamedTuple):
 
 def of_record(record: Record) -> Content:
     now = milliseconds(record.finished)
-    values = {name: getattr(record, name) for name in (*_SHARED, "compile_s", "terminal_loss", "outside_share")}
+    values = {name: getattr(record, name) for name in (*_SHARED, *_OF_A_RUN)}
     values |= {f"error_{name}": value for name, value in record.errors.items()}
     points = [(name, value, 0) for name, value in values.items()]
     for name, series in (("iterate_y0", record.iterates), ("iterate_mse", record.mse_iterates)):
@@ -39,7 +42,7 @@ def of_record(record: Record) -> Content:
     tags = {
         "status": record.status,
         "message": record.message,
-        "traceback": record.traceback[-_LONGEST_VALUE:],
+        "traceback": record.traceback,
         "config": json.dumps({**record.config, "seed": record.seed}, ensure_ascii=False),
         "mlflow.source.git.commit": record.provenance.get("commit", ""),
         **{_tag_name(name): value for name, value in record.provenance.items()},
@@ -60,7 +63,7 @@ def milliseconds(seconds: float) -> int:
 
 def storable(text: str, longest: int = _LONGEST_VALUE) -> str:
     """Databases refuse NUL, and the surrogates that stand for a file name's undecodable bytes."""
-    return text[:longest].replace("\0", "?").encode(errors="replace").decode()
+    return shortened(text, longest).replace("\0", "?").encode(errors="replace").decode()
 
 
 def _tag_name(name: str) -> str:
@@ -98,4 +101,5 @@ def _tags(values: dict[str, str]) -> list[RunTag]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^\w.-]", "_", name)[:LONGEST_NAME]
+    key = re.sub(r"[^\w.-]", "_", name)
+    return key if len(key) <= LONGEST_NAME else f"{key[: LONGEST_NAME - 20]}-cut-{digest(name)[:8]}"

@@ -15,9 +15,12 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sparse_bsde.solver import InputError
+
+from ..console import shortened
 from ..credentials import redact, remember_secrets
 from ..store.folder import Folder
-from .client import open_client
+from .client import asked_to_wait, open_client
 from .location import artifact_folder, is_server
 
 if TYPE_CHECKING:
@@ -28,13 +31,15 @@ BATCH = 200
 GATHER_S = 1.0  # between two uploads while the sweep goes on, so that runs share a commit
 SUMMARISE_EVERY_S = 60.0
 LONGEST_PAUSE_S = 30.0
-LAST_ATTEMPTS = 2
+# Once the sweep has ended, someone is waiting: there are a few more attempts, each pause longer than the last.
+LAST_ATTEMPTS, LAST_PAUSE_S = 3, 1.0
+LONGEST_LAST_WAIT_S = 60.0  # of a server's Retry-After
 
 
 class Service:
-    def __init__(self, folder: Path, uri: str | None) -> None:
+    def __init__(self, folder: Path, uri: str | None, verify: bool = False) -> None:
         remember_secrets(uri or "")
-        self._folder, self._uri = Folder(folder), uri
+        self._folder, self._uri, self._verify = Folder(folder), uri, verify
         self._inbox: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._pending = dict.fromkeys(self._folder.run_ids())
         self._closed, self._abandoned = threading.Event(), False
@@ -49,20 +54,32 @@ class Service:
             try:
                 self._work()
                 return
+            except InputError as error:
+                _tell(failure=redact(str(error)).rstrip("."))
+                return
             except Exception as error:
-                progressed = self._uploaded > before
-                last_attempts = 0 if progressed else last_attempts + closed
-                if last_attempts == LAST_ATTEMPTS:
-                    _tell(failure=_cause(error))
-                    return
-                if not warned and not self._closed.is_set():
-                    _tell(warning=f"MLflow is not taking runs ({_cause(error)}). The sweep goes on without it.")
-                warned = True
-                pause = 1.0 if progressed else min(2 * pause, LONGEST_PAUSE_S)
-                self._closed.wait(pause)
+                cause = _cause(error)
+            progressed = self._uploaded > before
+            last_attempts = 0 if progressed else last_attempts + closed
+            if not warned and not self._closed.is_set():
+                _warn(f"MLflow is not taking runs ({cause}). The sweep goes on without it.")
+            warned = True
+            pause = 1.0 if progressed else min(2 * pause, LONGEST_PAUSE_S)
+            earliest = time.monotonic() + max(last_attempts, 1) * LAST_PAUSE_S
+            self._closed.wait(max(pause, asked_to_wait()))
+            if asked_to_wait() > LONGEST_LAST_WAIT_S:
+                _tell(failure=f"the server asks for a pause of {asked_to_wait():.0f} s")
+                return
+            if last_attempts == LAST_ATTEMPTS:
+                _tell(failure=cause)
+                return
+            time.sleep(max(asked_to_wait(), earliest - time.monotonic()))
 
     def _work(self) -> None:
         uploader = self._connect()  # afresh after each failure, which also notices a deleted experiment
+        if self._verify:
+            uploader.verify()
+            self._verify = False
         summarised = time.monotonic()
         while not self._abandoned:
             closed = self._closed.is_set()
@@ -81,16 +98,18 @@ class Service:
         try:
             uploader.upload_report()
         except Exception as error:  # artifacts have a store of their own, which may be out of reach
-            _tell(warning=f"MLflow has every run, but not the report: {_cause(error)}")
-        _tell(finished=True)
+            if asked_to_wait():
+                raise
+            _warn(f"MLflow has every run, but not the report: {_cause(error)}")
+        _tell(page=uploader.page)
 
     def _connect(self) -> "Uploader":
         output_dir = self._folder.path.parent
-        client = open_client(self._uri, output_dir)
+        client = open_client(self._uri, output_dir, self._folder.path.name, _warn)
         from .upload import Uploader
 
         artifacts = None if is_server(self._uri) else (artifact_folder(output_dir) / self._folder.path.name).as_uri()
-        return Uploader(client, self._folder, artifacts, lambda text: _tell(warning=text))
+        return Uploader(client, self._folder, artifacts, _warn)
 
     def _upload_some(self, uploader: "Uploader") -> None:
         records = []
@@ -132,7 +151,11 @@ class Service:
 def _cause(error: BaseException) -> str:
     while error.__cause__ or error.__context__:
         error = error.__cause__ or error.__context__ or error
-    return redact(" ".join(str(error).split()) or type(error).__name__)[:300]
+    return shortened(redact(" ".join(str(error).split()) or type(error).__name__), 300)
+
+
+def _warn(text: str) -> None:
+    _tell(warning=text)
 
 
 def _tell(**news: Any) -> None:
@@ -142,5 +165,5 @@ def _tell(**news: Any) -> None:
 
 if __name__ == "__main__":
     settings = json.loads(sys.stdin.readline() or sys.exit(1))
-    Service(Path(settings["folder"]), settings["uri"]).run()
+    Service(Path(settings["folder"]), settings["uri"], settings["verify"]).run()
     os._exit(0)  # the listener holds stdin, which an orderly exit would wait for

@@ -10,17 +10,34 @@ from pathlib import Path
 from typing import Self
 
 from ..console import count, warn
-from .location import remember_uri
+from .location import default_database, has_known_schema, remember_uri, sqlite_path, sqlite_uri
 from .service import END
 
 STOP_WITHIN_S = 3.0
 
 
-class Tracker:
-    """Uploads all that the folder holds and MLflow lacks, then each record that it is told of."""
+def check_store(uri: str | None, output_dir: Path) -> None:
+    """Refuse another MLflow's file before any run starts. Any other database is looked at by the uploader."""
+    uri = uri or sqlite_uri(default_database(output_dir))
+    database = sqlite_path(uri)
+    if database and database.is_file() and not has_known_schema(database):
+        from sqlalchemy.exc import SQLAlchemyError
 
-    def __init__(self, folder: Path, uri: str | None) -> None:
+        from .database import make_ready
+
+        with contextlib.suppress(SQLAlchemyError):  # a damaged store stops no sweep, and the uploader reports it
+            make_ready(uri, output_dir, warn)
+
+
+class Tracker:
+    """Uploads all that the folder holds and MLflow lacks, then each record that it is told of.
+
+    With `verify`, MLflow itself is asked what it has, and not just the ledger.
+    """
+
+    def __init__(self, folder: Path, uri: str | None, verify: bool = False) -> None:
         remember_uri(folder, uri)
+        self.page = ""  # of the sweep's runs, to follow the server's address
         self._pending = 0
         self._failure: str | None = "its uploader was killed"
         self._process = subprocess.Popen(
@@ -34,7 +51,7 @@ class Tracker:
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
         # Through the pipe, because any user of the machine can read a command line.
-        self.add(json.dumps({"folder": str(folder), "uri": uri}))
+        self.add(json.dumps({"folder": str(folder), "uri": uri, "verify": verify}))
 
     def add(self, run_id: str) -> None:
         assert self._process.stdin
@@ -68,6 +85,7 @@ class Tracker:
             with contextlib.suppress(ValueError, AttributeError):
                 news = json.loads(line)
                 self._pending = news.get("pending", self._pending)
-                self._failure = None if "finished" in news else news.get("failure", self._failure)
+                self.page = news.get("page", self.page)
+                self._failure = None if "page" in news else news.get("failure", self._failure)
                 if "warning" in news:
                     warn(news["warning"])

@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 from filelock import FileLock
 from mlflow.exceptions import MlflowException
 
+from ..console import count
 from ..identity import digest
 from ..store.folder import Folder
 from ..store.record import Record
 from ..store.summary import Outcome, summarise
 from . import entries
 from .ledger import Entry, Ledger
+from .view import set_up_view
 from .writers import writer_for
 
 KEY, STAMP, KIND = "sparse_bsde.id", "sparse_bsde.stamp", "kind"
@@ -31,6 +33,7 @@ class Uploader:
         with self._lock:
             experiment = self._find_experiment(folder.path.name, artifacts)
             self._experiment, self._writer = experiment.experiment_id, writer_for(client, experiment)
+            self.page = set_up_view(client, experiment)
             # A store that was wiped gives the same id to a new experiment, but not the same time.
             self._ledger = Ledger(folder.path / "mlflow", digest(self._experiment, experiment.creation_time))
             if not self._ledger.path.exists():
@@ -47,6 +50,19 @@ class Uploader:
             for some in self._in_commits(records):
                 self._log_records([record for record in some if new.pop(record.id, None)])
                 yield from some
+
+    def verify(self) -> None:
+        """Trust the ledger no longer: restore what has been deleted in MLflow, and doubt what is gone for good."""
+        with self._lock:
+            self._ledger.refresh()
+            done, active = self._ledger.done, {run.info.run_id for run in self._search("")}
+            seeds = done.keys() & set(self._folder.run_ids())
+            wanted = seeds | {done[key].configuration for key in seeds} | {_REPORT}
+            absent = [key for key in wanted & done.keys() if done[key].mlflow_id not in active]
+            gone = {key for key in absent if not self._revive(done[key].mlflow_id)}
+            self._ledger.begin(gone | {key for key in seeds if done[key].configuration in gone})
+            if absent:
+                self._warn(f"{count(len(absent), 'run')} of {self._folder.path.name}, deleted in MLflow, will be back.")
 
     def summarise(self) -> None:
         """Bring up to date each parent whose seeds have changed."""
@@ -119,6 +135,8 @@ class Uploader:
         earlier = self._ledger.done.get(record.id)
         if earlier and earlier.mlflow_id != run:
             self._retire(earlier.mlflow_id)
+        elif earlier:  # its parent may be a new one
+            self._client.set_tag(run, "mlflow.parentRunId", parent)
         return Entry(run, _stamp(record), record.configuration, Outcome.of(record))
 
     def _fill_parent(self, key: str, seeds: dict[str, Entry]) -> Entry | None:

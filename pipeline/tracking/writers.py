@@ -1,19 +1,14 @@
 """Two ways to put runs into MLflow. What is written is sure to be there only after `commit`."""
 
-import contextlib
-import sqlite3
 import uuid
 from pathlib import Path
 from typing import Any
 
+from mlflow.exceptions import MlflowException
 from mlflow.utils.uri import append_to_uri_path
 
 from .entries import Content
-from .location import sqlite_path
-
-# The revisions of MLflow's schema for which a test has compared SqliteWriter's rows with the client's.
-KNOWN_SCHEMAS = ("f4a9b2c7d1e6",)
-BUSY_TIMEOUT_S = 20.0
+from .location import connect, has_known_schema, sqlite_path
 
 _RUN = """INSERT INTO runs (run_uuid, name, start_time, artifact_uri, experiment_id, user_id, status, lifecycle_stage,
     source_type, source_name, source_version, entry_point_name)
@@ -41,7 +36,15 @@ class ClientWriter:
         return self._client.create_run(self._experiment.experiment_id, started, tags, name).info.run_id
 
     def fill(self, run: str, content: Content, ended: int) -> None:
-        self._client.log_batch(run, content.metrics, content.params, content.tags, synchronous=True)
+        try:
+            self._client.log_batch(run, content.metrics, content.params, content.tags, synchronous=True)
+        except MlflowException as error:
+            if error.error_code != "INVALID_PARAMETER_VALUE":
+                raise
+            # A parameter cannot be changed, and one configuration can be spelled in two ways. The first stays.
+            logged = self._client.get_run(run).data.params
+            params = [param for param in content.params if param.key not in logged]
+            self._client.log_batch(run, content.metrics, params, content.tags, synchronous=True)
         self._client.set_terminated(run, content.status, ended)
 
     def commit(self) -> None:
@@ -76,7 +79,7 @@ class SqliteWriter:
         rows, self._rows = self._rows, _no_rows()
         if not any(rows.values()):
             return
-        with _connect(self._database) as connection, connection:
+        with connect(self._database) as connection, connection:
             connection.execute("PRAGMA foreign_keys = ON")
             connection.execute("BEGIN IMMEDIATE")
             changed = {statement: connection.executemany(statement, each).rowcount for statement, each in rows.items()}
@@ -86,16 +89,11 @@ class SqliteWriter:
 
 
 def writer_for(client: Any, experiment: Any) -> ClientWriter | SqliteWriter:
-    if database := sqlite_path(client.tracking_uri):
-        with contextlib.suppress(sqlite3.Error), _connect(database) as connection:
-            if connection.execute("SELECT version_num FROM alembic_version").fetchone()[0] in KNOWN_SCHEMAS:
-                return SqliteWriter(database, experiment)
+    database = sqlite_path(client.tracking_uri)
+    if database and has_known_schema(database):
+        return SqliteWriter(database, experiment)
     return ClientWriter(client, experiment)
 
 
 def _no_rows() -> dict[str, list[tuple[Any, ...]]]:
     return {statement: [] for statement in (_RUN, _TAG, _PARAM, _METRIC, _LATEST, _END)}
-
-
-def _connect(database: Path) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(f"{database.absolute().as_uri()}?mode=rw", BUSY_TIMEOUT_S, uri=True))

@@ -1,3 +1,4 @@
+import re
 import sys
 
 import pytest
@@ -5,11 +6,12 @@ import yaml
 from support.command import in_process, sparse_bsde
 
 from sparse_bsde.pipeline.credentials import redact, split_credentials
+from sparse_bsde.pipeline.plan.grid import plan
 
 NAMES_HEAVY_IMPORTS = """
 import atexit, sys
 from sparse_bsde.pipeline.cli import main
-heavy = {"ray", "mlflow", "numba", "matplotlib"}
+heavy = {"ray", "mlflow", "numba", "matplotlib", "pandas"}
 atexit.register(lambda: print("imported", sorted(heavy & sys.modules.keys())))
 sys.exit(main())
 """
@@ -34,6 +36,24 @@ def test_quick_answers_import_nothing_heavy_and_write_nothing(tmp_path, line, co
     assert done.returncode == code and text in done.stdout + done.stderr
     assert "imported []" in done.stdout and "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_python_m_is_the_command_whatever_lies_in_the_working_folder(tmp_path):
+    (tmp_path / "yaml.py").write_text("raise SystemExit('the user has a yaml.py too')")
+    done = sparse_bsde("list", "method", command=(sys.executable, "-m", "sparse_bsde"))
+    assert done.returncode == 0 and "picard" in done.stdout
+
+
+def test_rays_and_mlflows_own_variables_are_named_and_not_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/theirs.db")
+    (tmp_path / "file").touch()
+    said = in_process("run", "output_dir=file/results").stderr  # which stops it before any run
+    assert "'executor.address=${oc.env:RAY_ADDRESS}'" in said and "'tracking.uri=${oc.env:MLFLOW_TRACKING_URI}'" in said
+    overrides = re.findall("add '(.*)'", said)
+    assert "is set" not in in_process("run", "output_dir=file/results", *overrides).stderr
+    assert (plan([]).options.executor.address, plan([]).options.tracking_uri) == (None, None)
+    assert plan(overrides).options.tracking_uri == f"sqlite:///{tmp_path}/theirs.db"
 
 
 def test_cfg_prints_each_resolved_config():

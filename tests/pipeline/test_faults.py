@@ -30,6 +30,7 @@ main()
 
 
 def test_sigkill_in_the_middle_of_a_write(project):
+    project.give_store()
     sweep = project.sweep("executor=inline")
     killed = sparse_bsde(*sweep, command=(sys.executable, "-P", "-c", DIES_IN_THIRD_WRITE))
     assert killed.returncode == -signal.SIGKILL, killed.stderr
@@ -43,6 +44,7 @@ def test_sigkill_in_the_middle_of_a_write(project):
 
 
 def test_signals_stop_a_sweep_on_ray_and_leave_no_process(project):
+    project.give_store()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         project.clear_cues()
         project.cue("spin", 3)

@@ -8,18 +8,27 @@ from pathlib import Path
 
 from sparse_bsde.solver import Direct, Hat, solve
 
+from .released import stored_database
+
 EQUATION = """\
 import math
 import os
 import time
 import traceback
 
-from sparse_bsde.solver import Brownian, Problem
+from sparse_bsde.solver import Brownian, Direct, Hat, Problem, solve
 
 
 def cue(cues, name, scale):
     solving = any(frame.name == "execute" for frame in traceback.extract_stack())
     return solving and os.path.exists(f"{cues}/{name}-{scale}")
+
+
+def spin(x):
+    value = x[0]
+    while value > 3.5 or value < -9.0:  # for ever, in compiled code, once a path ends far enough out
+        value = -11.0 + math.sin(value)
+    return value
 
 
 def make(scale=1, cues=""):
@@ -29,15 +38,9 @@ def make(scale=1, cues=""):
         open(f"{cues}/reached-{os.getpid()}", "w").close()
     while cue(cues, "hold", scale):
         time.sleep(0.05)
-    spin = 1.0 if cue(cues, "spin", scale) else 0.0
-
-    def terminal(x):
-        value = x[0]
-        while spin * value > 0.5:  # for ever, in compiled code, once a path ends far enough out
-            value = 2.0 + math.sin(value)
-        return scale * math.cos(x[0] + x[1])
-
-    return Problem(Brownian(2), lambda t, x, y, z: -0.5 * y, terminal, 1.0)
+    if cue(cues, "spin", scale):
+        solve(Problem(Brownian(2), lambda t, x, y, z: 0.0, spin, 1.0), Direct(Hat(level=2), steps=3, samples=10**6))
+    return Problem(Brownian(2), lambda t, x, y, z: -0.5 * y, lambda x: scale * math.cos(x[0] + x[1]), 1.0)
 """
 SCALES, SEEDS = (1, 2, 3), (0, 1)
 TINY = ("method=direct", "method.steps=3", "method.samples=200", "basis.level=2")
@@ -65,10 +68,17 @@ class Project:
         self.store = f"sqlite:///{self.folder}/results/mlflow.db"
         (self.folder / "equation.py").write_text(EQUATION)
         (self.folder / "solver.py").write_text("raise SystemExit('the user has a solver.py too')")
+        (root / "no_figures.yaml").write_text("report: {figures: none}")  # they would take longer than the runs
+        self.small = (f"experiment={root}/no_figures.yaml", *TINY)
 
     def sweep(self, *more, scales="1,2,3", seeds="0,1"):
         problem = ("problem.source=equation.py:make", f"+problem.cues={self.cues}", f"+problem.scale={scales}")
-        return ("run", f"name={self.name}", *problem, *TINY, f"seed={seeds}", *more)
+        return ("run", f"name={self.name}", *problem, *self.small, f"seed={seeds}", *more)
+
+    def give_store(self):
+        """One that is made already, since creating it takes MLflow seconds."""
+        self.results.parent.mkdir()
+        (self.results.parent / "mlflow.db").write_bytes(stored_database())
 
     def cue(self, name, scale):
         (self.cues / f"{name}-{scale}").touch()

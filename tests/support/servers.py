@@ -10,8 +10,10 @@ import socket
 import subprocess
 import tempfile
 import threading
+import time
 
 from .command import COMMAND, Background
+from .released import stored_database
 
 LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 # Namespaces of our own: the command sees none of this machine's processes, and can mount a small disk.
@@ -31,6 +33,8 @@ def free_port():
 
 class MlflowServer(Background):
     def __init__(self, output_dir, *args):
+        if not (output_dir / "mlflow.db").exists():  # creating one takes MLflow seconds
+            (output_dir / "mlflow.db").write_bytes(stored_database())
         self.port = free_port()
         self.uri = f"http://127.0.0.1:{self.port}"
         super().__init__("ui", f"output_dir={output_dir}", "--port", self.port, *args, cwd=output_dir)
@@ -62,11 +66,16 @@ class Relay:
         self.requests, self.authorizations = [], set()
         self.swallowed = threading.Event()
         self._swallow, self._server, self._target = None, None, target
+        self.turned_away, self._busy_for, self._busy_until = 0, 0, None
 
     def swallow(self, ending, after=0):
         """The server will carry out a request to this path, and its answer will never come."""
         self.swallowed.clear()
         self._swallow = (ending, self._count(ending) + after + 1)
+
+    def turn_away(self, seconds, header="Retry-After"):
+        """From the next request on, answer 429 for that long, and say so in this header."""
+        self._busy_for, self._busy_until, self._header = seconds, None, header
 
     def up(self):
         relay = self
@@ -95,6 +104,14 @@ class Relay:
     def _pass_on(self, request):
         body = request.rfile.read(int(request.headers.get("Content-Length", 0)))
         self.authorizations.add(request.headers.get("Authorization"))
+        self._busy_until = self._busy_until or time.monotonic() + self._busy_for
+        if time.monotonic() < self._busy_until:
+            self.turned_away += 1
+            request.send_response(429)
+            request.send_header(self._header, str(self._busy_for))
+            request.send_header("Content-Length", "0")
+            request.end_headers()
+            return
         with contextlib.closing(_connect(self._target)) as connection:
             connection.request(request.command, request.path, body, dict(request.headers))
             response = connection.getresponse()
@@ -124,14 +141,14 @@ class Cluster(contextlib.ExitStack):
 
     def __enter__(self):
         super().__enter__()
-        self._temp = self.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
+        self.temp = self.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))
         port = free_port()
         self.address = f"127.0.0.1:{port}"
-        self.env = {"RAY_AUTH_TOKEN_PATH": os.path.join(self._temp, "token")}
+        self.env = {"RAY_AUTH_TOKEN_PATH": os.path.join(self.temp, "token")}
         # A dead node is noticed in seconds, not in half a minute.
         checks = {"initial_delay_ms": "1000", "period_ms": "1000", "failure_threshold": "3"}
         env = {f"RAY_health_check_{key}": value for key, value in checks.items()}
-        self.head = self._node("head", "--port", port, "--", "--num-cpus=0", f"--temp-dir={self._temp}", env=env)
+        self.head = self._node("head", "--port", port, "--", "--num-cpus=0", f"--temp-dir={self.temp}", env=env)
         return self
 
     def worker(self, *options, env=None, command=COMMAND):
@@ -141,7 +158,7 @@ class Cluster(contextlib.ExitStack):
         # Nodes that share a machine must not share ports.
         ports = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
         options = (*ports, "--object-store-memory=100000000")
-        node = Background(*args, *options, cwd=self._temp, env={**self.env, **(env or {})}, command=command)
+        node = Background(*args, *options, cwd=self.temp, env={**self.env, **(env or {})}, command=command)
         self.callback(node.kill_all)
         node.until(lambda: "--block" in node.output)
         return node

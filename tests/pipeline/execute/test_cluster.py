@@ -12,9 +12,13 @@ from pathlib import Path
 import psutil
 import pytest
 from support.command import COMMAND, Background, in_process, living, sparse_bsde
+from support.project import undisturbed
 from support.servers import ISOLATED, LOOPBACK, Cluster, can_isolate, free_port
 
 from sparse_bsde import conf, pipeline, solver
+from sparse_bsde.pipeline.execute import nodes
+from sparse_bsde.solver import InputError
+from sparse_bsde.solver.compiling.cache import cache_root
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +32,8 @@ def node(cluster):
     return cluster.worker("--num-cpus=2", "--memory=4000000000")
 
 
-def on(cluster, project, *more):
-    return project.sweep(f"executor.address={cluster.address}", "tracking=none", *more)
+def on(cluster, project, *more, **grid):
+    return project.sweep(f"executor.address={cluster.address}", "tracking=none", *more, **grid)
 
 
 def records(project):
@@ -60,6 +64,36 @@ def test_other_code_is_refused_and_a_dead_nodes_runs_move(cluster, project, tmp_
     stale.kill_all()
     heir.kill_all()
     project.assert_undisturbed()
+
+
+def test_a_run_that_ray_kills_for_its_memory_fails_in_the_end(cluster, project):
+    always_full = {"RAY_memory_usage_threshold": "0.0001", "RAY_memory_monitor_refresh_ms": "100"}
+    starved = cluster.worker("--num-cpus=1", env=always_full)
+    project.cue("hold", 1)
+    done = sparse_bsde(*on(cluster, project, scales="1", seeds="0"), env=cluster.env, timeout=120)
+    starved.kill_all()
+    assert done.returncode == 1 and "short of memory" in project.rows()[0]["message"], done.stderr
+
+
+def test_a_node_finds_the_drivers_home_and_refuses_what_its_own_environment_changes(cluster, node, project, tmp_path):
+    (tmp_path / "level.txt").write_text("2")
+    with open(project.folder / "equation.py", "a") as file:
+        file.write(
+            "plain = make\ndef make(scale, cues):\n"
+            "    level = int(open(os.path.expanduser('~/level.txt')).read())\n"
+            "    return plain(level if scale == 2 else int(os.environ.get('BUMP', 0)))\n"
+        )
+    env = {**cluster.env, "HOME": str(tmp_path), "SPARSE_BSDE_CACHE": str(cache_root()), "BUMP": "100"}
+    assert sparse_bsde(*on(cluster, project, scales="1,2", seeds="0"), env=env).returncode == 1
+    refused, solved = project.rows()
+    assert "another problem than the one planned" in refused["message"] and refused["y0"] == ""
+    assert float(solved["y0"]) == undisturbed()[2, 0][0]
+
+
+def test_a_name_that_stands_for_loopback_makes_no_head(monkeypatch):
+    monkeypatch.setattr(socket, "gethostbyname", lambda name: "127.0.1.1")
+    with pytest.raises(InputError, match="node7 stands for 127.0.1.1 .* Give its IP address"):
+        nodes.head("node7", 6379, [])
 
 
 def test_a_killed_workers_run_is_retried(cluster, node, project):
@@ -141,6 +175,7 @@ def test_the_head_dies(cluster, node, project):
         cluster.head.kill_all()
         assert sweep.wait(timeout=90) == 1
         assert "head" in sweep.output and "Traceback" not in sweep.output, sweep.output
+    assert "session_latest" in os.listdir(cluster.temp) and "ray_current_cluster" not in os.listdir(cluster.temp)
     project.clear_cues()
     assert "4 stored" in in_process(*project.sweep("executor=inline", "tracking=none")).stderr
     project.assert_undisturbed()

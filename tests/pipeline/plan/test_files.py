@@ -51,6 +51,21 @@ def test_a_saved_file_means_what_the_command_line_does(tmp_path, form):
     assert found.options.name == "été à Zürich"
 
 
+def test_an_empty_name_is_no_name(tmp_path):
+    (tmp_path / "problem").mkdir()
+    (tmp_path / "problem" / "mine.yaml").write_text("name:\nsource: equation.py:make")
+    (tmp_path / "equation.py").write_text("from sparse_bsde.solver.catalogue.hjb import make")
+    (tmp_path / "blank.yaml").write_text("name:\nproblem: mine\ncases: [{case: }]")
+    for more in ([], ["problem.name=null"], ["problem.name=''"]):
+        found = plan([f"experiment={tmp_path}/blank.yaml", *more], [tmp_path])
+        assert (found.options.name, found.runs[0].label, found.cases) == ("blank", "mine d=100 newton seed=0", {})
+
+
+def test_hydras_output_folder_in_a_file_is_not_passed_over(tmp_path, capsys):
+    planned(tmp_path, b"hydra: {run: {dir: out}}")
+    assert "hydra.run.dir is not used" in capsys.readouterr().err
+
+
 def test_an_experiment_can_be_given_by_its_path(tmp_path):
     (tmp_path / "my file.yml").write_text("sweep: {seed: [3, 4]}")
     found = plan([f"experiment={tmp_path}/my file.yml"])
@@ -74,6 +89,8 @@ def test_an_experiment_can_be_given_by_its_path(tmp_path):
         ("problem.a: 0,5", "problem.a=0,5 must be a finite number"),
         ("cases: [{name: x}]", "a case cannot set name"),
         ("defaults: [{override /problem: finacial}]", "Did you mean financial"),
+        ("defaults: [{override /hydra/launcher: joblib}]", "executor="),
+        ("hydra.run.dir: out", "output_dir="),
         ("defaults: [mine]", "includes itself"),
         ("seed: !!python/object/apply:os.getpid []", "line 1: could not determine a constructor"),
         pytest.param("# " + "x" * 1_000_000, "larger than the limit", id="huge"),

@@ -143,6 +143,18 @@ def test_presets_rank_above_defaults_and_below_the_command_line(runs):
     assert values(runs("problem=tuned method=direct basis=hat"), *keys) == [("hat", 1.5, 11, 12)]
 
 
+def test_a_variable_is_read_as_if_it_had_been_typed(runs, monkeypatch):
+    for name, value in {"TASK": "2", "HALF": "0.5", "WHICH": "direct", "YES": "true"}.items():
+        monkeypatch.setenv(name, value)
+    line = "seed={0} problem.dim={0} problem.a={0} problem.horizon={1} method={2} method.steps={3}"
+    typed = runs(line.format(2, 0.5, "direct", 7))
+    read = line.format("${oc.env:TASK}", "${oc.env:HALF}", "${oc.env:WHICH}", "${oc.decode:${oc.env:UNSET,7}}")
+    assert [run.id for run in runs(read)] == [run.id for run in typed]
+    assert set(values(runs("experiment=cases problem.dim=${oc.env:TASK}"), "problem.dim")) == {(2,)}
+    options = plan(["executor.workers=${oc.env:TASK}", "force=${oc.env:YES}", "name=${oc.env:HALF}"]).options
+    assert (options.executor.workers, options.force, options.name) == (2, True, "0.5")
+
+
 def test_an_experiment_in_hydras_own_style(runs):
     found = values(runs("experiment=native"), "problem", "method", "problem.dim", "problem.a")
     assert found == [("arctan", "picard", 3, -1), ("arctan", "picard", 3, -2)]
@@ -176,7 +188,7 @@ def test_an_experiment_in_hydras_own_style(runs):
         ("problem.a=${nothing}", "nothing"),
         ("problem.a=${problem.a}", "refers to itself"),
         ("problem=custom", "must name a file and a function"),
-        ("problem.source=absent.py:make", "Cannot read absent.py"),
+        ("problem.source=absent.py:make", "Cannot read .*absent.py"),
         ("seed=range(1000000000)", "limit is 100,000"),
         ("seed=range(1000) problem.a=range(1000) problem.dim=range(1,1001)", "1,000,000,000 runs"),
         ("method=direct problem.dim=100 basis.level=5 method.samples=1e9", "basis.level=5 .* needs .* GB"),
@@ -190,6 +202,12 @@ def test_an_experiment_in_hydras_own_style(runs):
         ("tracking.uri=localhost:5000", "must be a server"),
         ("force=maybe", "true or false"),
         ("dim", "KEY=VALUE"),
+        ("hydra.run.dir=out", "hydra.run.dir is not used.* output_dir="),
+        ("hydra.sweep.dir=out", "output_dir="),
+        ("hydra/launcher=joblib", "hydra/launcher is not used.* executor="),
+        ("+hydra.launcher.n_jobs=4", "executor.workers="),
+        ("seed=${oc.env:NOT_SET_ANYWHERE}", "seed: .*NOT_SET_ANYWHERE"),
+        ("problem.dim=${oc.env:PATH}", "problem.dim=.* must be a finite number"),
     ],
 )
 def test_bad_input_names_its_cause(line, message):

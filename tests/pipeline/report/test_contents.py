@@ -1,7 +1,9 @@
 import math
+import re
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 from support.records import record, trace
 
 from sparse_bsde.pipeline.report import build_report
@@ -10,7 +12,7 @@ from sparse_bsde.pipeline.report.convergence import fits
 from sparse_bsde.pipeline.report.estimates import along_axis, cost, errors
 from sparse_bsde.pipeline.report.latex import escape, to_latex
 from sparse_bsde.pipeline.report.rows import make_rows
-from sparse_bsde.pipeline.report.tables import comparison
+from sparse_bsde.pipeline.report.tables import comparison, configurations
 
 
 def rows_of(records, *axes):
@@ -66,6 +68,10 @@ def test_latex_escapes_every_special_character():
     assert escape("\\input{a}_&%$#~^\n[1]") == (
         r"\textbackslash{}input\{a\}\_\&\%\$\#\textasciitilde{}\textasciicircum{} {[}1{]}"
     )
+
+
+def test_latex_spells_what_pdflatex_cannot_read():
+    assert escape("σ₀ ≥ µ² é 中") == (r"$\sigma$\textsubscript{0} $\geq$ $\mu$\textsuperscript{2} é {[}U+4E2D{]}")
 
 
 def test_diagram_has_the_last_four_iterates_the_other_methods_and_the_truth():
@@ -144,3 +150,36 @@ def test_a_large_sweep_keeps_a_small_page_that_shows_its_fault(tmp_path):
     assert "a = 2500" in table and "timeout" in table and table.count("<tr>") == 301
     assert page.stat().st_size < 1e6
     assert latex.read_text().count("quadratic, d = 5") == 3000
+
+
+def test_no_error_is_claimed_below_the_accuracy_of_the_reference(tmp_path):
+    """The financial reference is good to 0.002. The first run is within that, and its interval stops just short."""
+    common = {"problem": "financial", "reference": 8.0}
+    close = record("newton", y0=8.0008, y0_ci_low=8.0005, runtime_s=1.25, **common)
+    rows = rows_of([close, record("direct", y0=8.4, **common)])
+    assert [[cell.text for cell in line[3:5]] for line in configurations(rows).lines] == [
+        ["+0.4", "5.0e-02"],
+        ["< 0.002", "< 2.5e-04"],
+    ]
+    assert lines_of(*cost(rows))["Newton"] == [[1.25, 0.002 / 8]]
+    page = build_report([row.first for row in rows], tmp_path, "x", hints={"figures": "none"})[0].read_text()
+    cards = " ".join(re.sub("<.*?>", " ", page.partition('class="scores">')[2].partition("<nav>")[0]).split())
+    assert cards.startswith(
+        "Direct 5% median error 0.5 s median time 0 of 1 intervals hold the truth "
+        "Newton &lt; 0.025% median error 1.2 s median time 1 of 1 intervals hold the truth"
+    )
+
+
+def test_methods_have_one_order_and_their_marks_do_not_cover_each_other():
+    runs = [record(method, dim=dim, y0=1.5) for dim in (6, 7, 8) for method in ("newton", "picard", "direct")]
+    rows = rows_of(runs[:1] + runs[3:], "problem.dim")
+    plots = [*errors(rows), *along_axis(rows), *cost(rows)]
+    for plot in plots:
+        assert [label.get_text() for label in plot.figure.legends[0].texts][:3] == ["Direct", "Picard", "Newton"]
+    for plot in plots[:2]:
+        plot.figure.draw_without_rendering()
+        lines = [bar.lines[0] for bar in plot.figure.axes[0].containers]
+        points = np.concatenate([line.get_transform().transform(line.get_xydata()) for line in lines])
+        assert len(points) == 7 and pdist(points).min() * 72 / plot.figure.dpi > lines[0].get_markersize()
+    boxes = [label.get_window_extent() for label in plots[2].figure.axes[0].texts]
+    assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)

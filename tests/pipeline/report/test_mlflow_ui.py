@@ -1,15 +1,19 @@
-"""The steps that docs/report.md gives for comparing runs in MLflow."""
+"""The steps that docs/report.md gives for seeing and comparing runs in MLflow."""
 
 import csv
+import re
 
 import pytest
+from playwright.sync_api import expect
 from support.command import in_process
+from support.released import stored_database
 from support.servers import MlflowServer
 
 POINTS = "plot => ({x: plot.data[0].x, y: plot.data[0].y, axis: plot._fullLayout.xaxis.type})"
 
 
 def test_scatter_plot_of_a_against_y0(browser, tmp_path):
+    (tmp_path / "mlflow.db").write_bytes(stored_database())
     small = ("method=picard", "problem.a=0,-0.5,-1.5", "seed=0,1", "method.samples=300", "executor=inline")
     done = in_process("run", "experiment=bifurcation", *small, f"output_dir={tmp_path}")
     assert done.returncode == 0, done.stderr
@@ -17,12 +21,13 @@ def test_scatter_plot_of_a_against_y0(browser, tmp_path):
         expected = {float(row["problem.a"]): float(row["y0"]) for row in csv.DictReader(file)}
 
     with MlflowServer(tmp_path) as server:
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page = browser.new_page(viewport={"width": 1600, "height": 1000})
         page.set_default_timeout(120_000)
-        page.goto(server.uri)
-        page.get_by_text("Model training").first.click()
-        page.get_by_role("link", name="bifurcation").first.click()
+        page.goto(re.search(r"bifurcation +(http\S+)", server.output)[1])
         page.get_by_text("10 matching runs").wait_for()
+        for name in ("y0", "y0_ci_low", "y0_ci_high", "runtime_s"):
+            expect(page.get_by_role("columnheader", name=name, exact=True).first).to_be_in_viewport(timeout=120_000)
+        page.get_by_text(f"{expected[-0.5]:.8f}"[:5]).first.wait_for()
         search = page.get_by_placeholder("metrics.rmse")
         search.fill('tags.kind = "configuration"')
         search.press("Enter")

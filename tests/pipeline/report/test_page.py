@@ -8,6 +8,8 @@ import pytest
 import yaml
 from support.command import in_process
 
+from sparse_bsde.pipeline.report.latex import escape
+
 MARKUP, FORMULA, TEX = "<script>alert(1)</script>", "=1+1", r"$\frac{$ 50% & é"
 NAME = "=1+1 <script>"
 EQUATION = """
@@ -112,10 +114,11 @@ def test_users_text_stays_text_in_latex(folder):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_with_a_figure(folder):
     body = r"\input{table}\includegraphics[width=\linewidth]{figures/values.pdf}"
+    body += "\n".join(escape(chr(code)) for code in range(32, 0x2300))  # Latin, Greek, other scripts and symbols
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     (folder / "paper.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=folder, capture_output=True)
-    assert done.returncode == 0, done.stdout.decode(errors="replace")
+    assert done.returncode == 0, done.stdout.decode(errors="replace")[-3000:]
 
 
 def test_report_command_rebuilds_the_same_page(folder):

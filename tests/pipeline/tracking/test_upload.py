@@ -32,6 +32,7 @@ service.Service(Path(sys.argv[1]), None).run()
 def test_what_a_sweep_logs_and_what_deleting_things_does(project):
     """One test, because each step needs the store that the last one left."""
     store, sweep = project.store, project.sweep("executor=inline")
+    project.give_store()
     project.cue("raise", 2)
     assert in_process(*sweep).returncode == 1
     runs = logged(store, project.name)
@@ -71,7 +72,7 @@ def test_what_a_sweep_logs_and_what_deleting_things_does(project):
     assert child.info.run_id in {run.info.run_id for run in logged(store, project.name)["seed"]}
 
 
-def test_sigkill_in_the_middle_of_logging(project, relay, mlflow_server):
+def test_sigkill_in_the_middle_of_logging(project, relay, mlflow_server, monkeypatch):
     sweep = project.sweep("executor=inline", f"tracking.uri={relay.uri}")
     # A parent is created and the client never learns of it; then a child is filled and never closed.
     for request, after in (("runs/create", 0), ("runs/log-batch", 1)):
@@ -85,8 +86,17 @@ def test_sigkill_in_the_middle_of_logging(project, relay, mlflow_server):
     assert in_process(*sweep).returncode == 0
     project.assert_undisturbed(mlflow_server.uri)
 
+    # The same runs under another spelling of their file, by a user whose password is in the environment.
+    monkeypatch.setenv("MLFLOW_TRACKING_PASSWORD", "open sesame")
+    relay.authorizations.clear()
+    done = in_process(*(word.replace("=equation", "=./equation").replace("//", "//ada@") for word in sweep), "--force")
+    assert "warning" not in done.stderr and f"MLflow  {relay.uri}/#/experiments/" in done.stdout
+    assert relay.authorizations == {"Basic " + base64.b64encode(b"ada:open sesame").decode()}
+    project.assert_undisturbed(mlflow_server.uri)
+
 
 def test_sigkill_between_the_commit_to_sqlite_and_the_ledger(project):
+    project.give_store()
     assert in_process(*project.sweep("executor=inline", "tracking=none")).returncode == 0
     command = [sys.executable, "-P", "-c", DIES_AFTER_THE_COMMIT, project.results]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as uploader:
@@ -95,7 +105,17 @@ def test_sigkill_between_the_commit_to_sqlite_and_the_ledger(project):
 
     assert in_process("sync").returncode == 0
     project.assert_undisturbed(project.store)
-    assert before == {run.info.run_id for run in logged(project.store, project.name)["seed"]}
+    runs = logged(project.store, project.name)
+    assert before == {run.info.run_id for run in runs["seed"]}
+
+    # Then some are deleted, and others deleted for good, as by `mlflow gc`.
+    for run in (runs["seed"][0], runs["configuration"][0]):
+        client(project.store).delete_run(run.info.run_id)
+    for run in (runs["seed"][1], runs["configuration"][1], runs["report"][0]):
+        client(project.store)._tracking_client.store._hard_delete_run(run.info.run_id)
+    done = in_process("sync")
+    assert done.returncode == 0 and "5 runs of" in done.stderr
+    project.assert_undisturbed(project.store)
 
 
 def test_the_server_is_down_at_the_start_and_credentials_go_nowhere_else(project, relay, mlflow_server):
@@ -107,6 +127,7 @@ def test_the_server_is_down_at_the_start_and_credentials_go_nowhere_else(project
     project.assert_undisturbed()
 
     relay.up()
+    relay.turn_away(1, "X-Unheeded")  # which only pauses between the last attempts can outlast
     synced = in_process("sync", project.name, f"tracking.uri={uri}")
     assert synced.returncode == 0
     project.assert_undisturbed(mlflow_server.uri)
@@ -132,5 +153,7 @@ def test_the_server_hangs_then_goes_away_midway(project, relay, mlflow_server):
     assert in_process("sync").returncode == 1
 
     relay.up()
+    relay.turn_away(2)
     assert in_process("sync").returncode == 0  # to the server that the sweep used
+    assert relay.turned_away == 1
     project.assert_undisturbed(mlflow_server.uri)

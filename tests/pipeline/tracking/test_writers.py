@@ -7,6 +7,7 @@ import sqlite3
 import numpy as np
 import pytest
 from support.records import record, trace
+from support.released import stored_database
 
 from sparse_bsde.pipeline.store.summary import summarise
 from sparse_bsde.pipeline.tracking import entries
@@ -17,7 +18,8 @@ from sparse_bsde.pipeline.tracking.writers import ClientWriter, SqliteWriter, wr
 @pytest.fixture(scope="module")
 def new_database(tmp_path_factory):
     folder = tmp_path_factory.mktemp("store")
-    open_client(None, folder).create_experiment("study", folder.as_uri())
+    (folder / "mlflow.db").write_bytes(stored_database())
+    open_client(None, folder).create_experiment("rows", folder.as_uri())
     return folder / "mlflow.db"
 
 
@@ -27,7 +29,7 @@ def store(new_database, tmp_path):
         (tmp_path / name).mkdir()
         database = shutil.copy(new_database, tmp_path / name)
         client = open_client(None, tmp_path / name)
-        return database, client, client.get_experiment_by_name("study")
+        return database, client, client.get_experiment_by_name("rows")
 
     return copy
 
@@ -67,6 +69,14 @@ def test_both_writers_leave_the_same_rows_in_every_table(store):
     rows = every_row(ours[0], write(writer))
     assert rows == every_row(theirs[0], write(ClientWriter(*theirs[1:])))
     assert len(rows) > 100
+
+
+def test_a_long_value_says_that_it_was_cut():
+    long = {"weights": list(range(3000)), "k" * 300 + "a": 1, "k" * 300 + "b": 2}
+    params = {param.key: param.value for param in entries.of_record(record(constants=long)).params}
+    weights = params["problem.weights"]
+    assert len(weights) <= 5000 and "cut from 16,890 characters" in weights and weights.endswith("2999]")
+    assert [value for key, value in params.items() if "-cut-" in key and len(key) <= 250] == ["1", "2"]
 
 
 def test_another_schema_is_left_to_the_client(store):
