@@ -117,9 +117,7 @@ def _call_shown(name: str, keywords: dict[str, Any]) -> str:
     lines = [f"The call was {name}({', '.join(f'{key}={value!r:.60}' for key, value in keywords.items())})"]
     for key, value in keywords.items():
         if isinstance(value, str) and _ALMOST_A_NUMBER.fullmatch(value):
-            lines.append(
-                f"problem.{key} is the text {value!r:.60}. A number is written like 100.5, a list like [1, 2]."
-            )
+            lines.append(f"problem.{key} is the text {value!r:.60}. Write a number as 100.5, with no quotes.")
     return "\n".join(lines)
 
 
