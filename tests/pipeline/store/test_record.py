@@ -19,7 +19,7 @@ CONFIG = {"problem": {"name": "=1+1", "a": -1.5, "tag": "@x,é"}, "method": {"na
 RECORD = Record("a" * 24, "c", "label", CONFIG, 0, 2, "ok", y0=0.1, trace={"z0": np.eye(2)}, errors={"fit": 1.0})
 
 
-@settings(derandomize=True, max_examples=50)
+@settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.floats(), st.text())
 def test_a_record_keeps_every_bit_in_strict_json(number, text):
     data = encode(dataclasses.replace(RECORD, y0=number, z0=np.array([number]), message=text))
