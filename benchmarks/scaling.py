@@ -17,8 +17,9 @@ from sparse_bsde.solver import Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.aim import Aim
 from sparse_bsde.solver.newton.control import Controller
-from sparse_bsde.solver.newton.measure.levels import Levels
+from sparse_bsde.solver.newton.measure.rung import Rung
 from sparse_bsde.solver.newton.walk.engine import Engine
+from sparse_bsde.solver.paths.bridge import Tilt
 from sparse_bsde.solver.paths.team import Team
 
 from .measure import Timing, measure
@@ -53,18 +54,18 @@ def dimension(repeats: int) -> None:
 
 
 def sampling(repeats: int) -> None:
-    engine = Engine(quadratic.make(100), 0, Team())
-    surrogate = Controller(Aim(1e-3, 0.0, None, 120.0), engine, lambda line: None).learner.surrogate
+    engine = Engine(quadratic.make(100), Aim(1e-3, 0.0, None, 120.0), 0, Team())
+    surrogate = Controller(engine, lambda line: None).learner.surrogate
 
     def walk(steps: int, paths: int) -> float:
-        levels = Levels(engine, surrogate, steps)
-        levels.add(paths)
-        return levels.mean
+        rung = Rung(engine, surrogate, engine.timeline.level_with(steps), Tilt.none(engine.dim), jumps=False)
+        rung.grow(paths // rung.paths)
+        return rung.mean
 
     sizes = [(32, 2048), (128, 2048), (512, 2048), (32, 8192), (32, 32768)]
     print("| Steps | Paths | Seconds | ns a step and coordinate | Peak MB |\n" + "|---" * 5 + "|")
     for (steps, paths), found in zip(sizes, _medians([partial(walk, *size) for size in sizes], repeats), strict=True):
-        each = found.seconds / (1.75 * steps * paths * engine.dim) * 1e9
+        each = found.seconds / (1.5 * steps * paths * engine.dim) * 1e9
         print(f"| {steps} | {paths:,} | {found.seconds:.3g} | {each:.1f} | {found.peak_mb:.0f} |")
 
 

@@ -1,7 +1,9 @@
 """Saved solutions: a NumPy .npz file of plain arrays, read without pickle.
 
-Format 1 has `header` (JSON text: format, version, the scalar results, the kind of field), `z0`, `iterates`,
+A file has `header` (JSON text: format, version, the scalar results, the kind of field), `z0`, `iterates`,
 `trace.<name>` and `field.<name>`. The arrays of each kind of field are those of its `to_arrays`.
+
+Format 2 adds to a Newton field the tables of its features, and says of each coordinate whether it is a logarithm.
 """
 
 import json
@@ -18,7 +20,7 @@ import numpy as np
 from .equation.problem import Problem
 from .validate import InputError
 
-FORMAT, VERSION = "sparse-bsde solution", 1
+FORMAT, VERSION = "sparse-bsde solution", 2
 # What rebuilds each kind of field from its arrays. A method's package enters its own.
 FIELDS: dict[str, Callable[[dict[str, np.ndarray], Problem | None], Any]] = {}
 _SCALARS = "y0 ci status message errors terminal_loss outside_share details runtime_s compile_s"

@@ -83,7 +83,7 @@ def _entry(user: UserFunction, lift: bool, floats: bool) -> tuple[Any, np.ndarra
     passed = [name for name, value in fixed.items() if lift and lifting.liftable(value)]
     constants, reads = lifting.pack([known[name] for name in lifted] + [fixed[name] for name in passed])
 
-    scope = {"__name__": __name__, "carray": numba.carray, "np": np}
+    scope = {"__name__": __name__, "carray": numba.carray, "shifted": lifting.shifted, "np": np}
     attributes = looked_up(function.__code__)
     for name, value in fixed.items():
         if name in passed:

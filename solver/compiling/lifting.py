@@ -12,6 +12,7 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
 from numba.core.untyped_passes import IRProcessing
+from numba.extending import intrinsic
 
 NAMES = "__lifted__"  # the function's global that lists the lifted names
 
@@ -22,17 +23,23 @@ def liftable(value: Any) -> bool:
     return type(value) is float or (type(value) is int and abs(value) < 2**53)
 
 
+@intrinsic
+def shifted(typing: Any, pointer: Any, offset: Any) -> Any:
+    """A pointer so many items on. Slicing and reshaping an array instead would cost more than many a driver."""
+    return pointer(pointer, offset), lambda context, builder, signature, values: builder.gep(values[0], [values[1]])
+
+
 def pack(values: list[Any]) -> tuple[np.ndarray, list[str]]:
     """Return the values in one vector `p`, and for each an expression that reads it back, whatever its size."""
     head: list[float] = []
-    offset = sum(2 + value.ndim if isinstance(value, np.ndarray) else 1 for value in values)
+    offset = sum(1 + value.ndim if isinstance(value, np.ndarray) else 1 for value in values)
     expressions, arrays = [], []
     for value in values:
         k = len(head)
         if isinstance(value, np.ndarray):
-            shape = "".join(f"int(p[{k + 2 + axis}]), " for axis in range(value.ndim))
-            expressions.append(f"carray(p, int(p[{k + 1}]))[int(p[{k}]):].reshape(({shape}))")
-            head += [offset, offset + value.size, *value.shape]
+            shape = "".join(f"int(p[{k + 1 + axis}]), " for axis in range(value.ndim))
+            expressions.append(f"carray(shifted(p, int(p[{k}])), ({shape}))")
+            head += [offset, *value.shape]
             offset += value.size
             arrays.append(value.ravel())
         else:

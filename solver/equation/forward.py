@@ -111,6 +111,7 @@ class Diffusion(Forward):
         super().__init__(dim, x0, correlation)
         self.drift = drift if callable(drift) else _constant(array("drift", drift))
         self.vol = vol if callable(vol) else _constant(array("vol", vol))
+        self._fixed_vol = None if callable(vol) else array("vol", vol)
 
 
 def _constant(given: np.ndarray) -> Callable[..., Any]:

@@ -8,8 +8,8 @@ s = f - a v - theta.w. Let X have the extra drift sigma theta, and D = exp(int a
 
 rho is of second order in the error of v, and the variance of R is too.
 
-    learning   regresses R on an adaptive sparse grid to get the next v: a Newton step
-    levels     samples E[R] on three coupled time grids, and measures the bias of the time step
-    probe      measures the integral of rho by nested simulation, with no use of the grid
-    control    spends work on whichever error is in the way
+    survey     looks at the equation on plain paths
+    fit        finds v: from one-dimensional profiles, and by Newton steps that regress on an adaptive sparse grid
+    measure    samples E[R] on nested time grids, and bounds or probes the integral of rho
+    market     spends the budget on the best of the offers that `estimate` and `control` make
 """

@@ -1,18 +1,18 @@
 """The fitted u and z of a Newton solution, and the region where they mean something."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..compiling.calls import Function, Model
 from ..equation.problem import Problem
-from ..paths.clock import grid, to_clock, to_time
-from ..paths.dynamics import Dynamics
+from ..paths.clock import to_clock
+from ..paths.dynamics import STORED, Dynamics
 from ..paths.lanes import to_lanes, to_rows
 from ..validate import InputError
 from .surrogate.basis import as_array
-from .surrogate.features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
+from .surrogate.features import COORDINATE, FUNCTION, LINEAR, Feature, Features, evaluate_features
 from .surrogate.function import Surrogate, values_at
 from .walk.engine import Engine, compiled
 from .walk.sample import Sample
@@ -41,15 +41,15 @@ class NewtonField:
 
     @classmethod
     def of(cls, engine: Engine, surrogate: Surrogate, sample: Sample) -> "NewtonField":
-        problem, d, dates = engine.problem, engine.dim, len(sample.times)
+        problem, d = engine.problem, engine.dim
         ends = sample.points(-1, 4096)
         axes = np.zeros((d, 0))
         if 1 < d <= MAX_AXES_DIM and (engine.dynamics.general or not engine.dynamics.diagonal):
             spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
             axes = np.linalg.eigh(np.cov((ends / spread).T))[1] / spread[:, None]
-        periodic = np.array(problem.periodic and not engine.dynamics.geometric)
+        periodic = np.array(problem.periodic and not engine.dynamics.geometric.any())
         field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0))
-        times = to_time(grid(dates), problem.horizon)
+        times = np.append(sample.times, problem.horizon)
 
         def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
             measures = field._measures(times[date], sample.points(date, 4096))
@@ -78,7 +78,7 @@ class NewtonField:
         return np.all((measures >= low - margin) & (measures <= high + margin), axis=1)
 
     def _range(self, t: float) -> np.ndarray:
-        position = to_clock(t, self.horizon)[0] * (len(self.ranges) - 1)
+        position = to_clock(np.array(t), self.horizon) * (len(self.ranges) - 1)
         date = min(int(position), len(self.ranges) - 2)
         return self.ranges[date] + (position - date) * (self.ranges[date + 1] - self.ranges[date])
 
@@ -89,7 +89,8 @@ class NewtonField:
             return self.dynamics.to_state(x)
 
     def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
-        derived = [f for f in self.surrogate.features if f.kind != COORDINATE]
+        # A profile counts by the feature that it is applied to. A form's range follows from the coordinates'.
+        derived = [replace(f, table=np.empty(0)) for f in self.surrogate.features if COORDINATE < f.kind < LINEAR]
         if not derived or not len(q):
             return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
         values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))
@@ -100,15 +101,15 @@ class NewtonField:
             return np.empty((0, 1 + x.shape[1]))
         # Without its problem, a diffusion stands in as Brownian motion, which leaves u as it is.
         dynamics = self.dynamics._replace(general=self.dynamics.general and self.problem is not None)
-        fit = self.surrogate.on(to_clock(t, self.horizon), dynamics, self.functions)
+        fit = self.surrogate.on(np.array([t]), dynamics, self.functions)
         return to_rows(values_at(dynamics, fit, to_lanes(self._states(t, x))))[: len(x)]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         surrogate, dynamics = self.surrogate, self.dynamics
         features = Features.of(surrogate.features, dynamics.mu.size, self.functions)
         return {
-            **{name: np.asarray(getattr(dynamics, name)) for name in Dynamics._fields[1:]},
-            **{name: getattr(features, name) for name in ("kind", "parameter", "vectors")},
+            **{name: np.asarray(getattr(dynamics, name)) for name in STORED},
+            **{name: getattr(features, name) for name in ("kind", "parameter", "vectors", "tables", "starts")},
             "index": features.which,
             **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "signature")},
             "terms": as_array(surrogate.terms),
@@ -124,17 +125,22 @@ class NewtonField:
             Feature(int(kind), int(index), float(parameter), *(() if kind == COORDINATE else next(vectors)))
             for kind, index, parameter in zip(arrays["kind"], arrays["index"], arrays["parameter"], strict=True)
         ]
+        if "tables" in arrays:  # format 1 has none
+            features = [
+                replace(f, table=arrays["tables"][a:b])
+                for f, (a, b) in zip(features, pairwise(arrays["starts"]), strict=True)
+            ]
         terms = [tuple((f, degree) for f, degree in term if degree) for term in arrays["terms"].tolist()]
         surrogate = Surrogate(features, terms, arrays["coefficient"], arrays["feature_centre"], arrays["feature_scale"])
         functions: dict[int, Function] = {}
+        stored = {name: arrays[name] if arrays[name].ndim else arrays[name].item() for name in STORED}
+        stored["geometric"] = np.zeros(arrays["mu"].size, bool) | stored["geometric"]  # format 1 has one for all
         if problem is None:
-            stored: list[Any] = [
-                arrays[name] if arrays[name].ndim else arrays[name].item() for name in Dynamics._fields[1:]
-            ]
             none = Function()
-            dynamics = Dynamics(Model(none, none, none, none, none, none, False), *stored)
+            dynamics = Dynamics.complete(Model(none, none, none, none, none, none, False), *stored.values(), False)
         else:
             dynamics, functions = compiled(problem)
+            dynamics = dynamics._replace(geometric=stored["geometric"]) if dynamics.local_vol else dynamics
         if any(f.kind == FUNCTION and f.index not in functions for f in features):
             raise InputError(
                 "This fit is built on the problem's terminal function or features, and a file holds no code. "

@@ -1,5 +1,6 @@
 """One Newton solve, from the problem to the solution."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,60 +12,83 @@ from ..solution import Solution
 from .aim import Aim
 from .control import Controller
 from .field import NewtonField
-from .fit.learning import Diverged
-from .walk.engine import Engine
+from .market import Ending, spend
+from .measure.start import start_of, z_correction
+from .survey.pilot import Diverged
+from .walk.engine import Course, Engine
 from .walk.sample import draw_sample
+
+REMEDIES = {
+    "fit": "The largest fit has been tried. Offer features that u depends on",
+    "time_step": "The shortest steps have been tried. Shorten the horizon",
+    "sampling": "More paths would not help. Set atol",
+}
 
 
 def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
-    engine = Engine(problem, seed, team)
+    engine = Engine(problem, aim, seed, team)
     with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
-            state = Controller(aim, engine, report)
-            state.refine()
-            return _solution(state)
+            state = Controller(engine, report)
+            return _solution(state, spend(state, lambda: engine.left))
         except Diverged as error:
             return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "diverged", str(error))
 
 
-def _solution(state: Controller) -> Solution:
-    errors, y0, surrogate, levels = state.errors, float(state.y0), state.learner.surrogate, state.levels
-    if state.blind:
-        errors["sampling"] = np.inf
-    width, message = sum(errors.values()), ""
-    if state.blind:
-        message = f"All {levels.paths:,} paths gave exactly 0: the answer is 0, or rests on rarer events."
-    elif width > state.tolerance:
-        largest = max(errors, key=errors.__getitem__)
-        remedy = "Offer features, or raise" if largest == "fit" else "Raise"
-        message = (
-            f"The half-width {width:.3g} is above the tolerance {state.tolerance:.3g}; its largest part is "
-            f"{largest.replace('_', ' ')}. {remedy} the budget or the tolerance (atol, if y0 is near 0)."
-        )
-    field = NewtonField.of(state.engine, surrogate, state.learner.sample)
-    fresh = draw_sample(state.engine, surrogate, 256, levels.steps, 4, scatter=0.0)
-    to_space = state.engine.dynamics.to_space
-    inside = [field.covers(t, to_space(fresh.points(date))) for date, t in enumerate(fresh.times)]
-    steps, estimates, slopes, losses = zip(*state.rounds or [(0, y0, state.start.z, levels.loss)], strict=True)
+def _message(state: Controller, ending: Ending) -> str:
+    """Why the aim was missed, and what would help."""
+    engine, best = state.engine, state.best
+    errors, width, aim = best.errors, sum(best.errors.values()), state.aim(best)
+    largest = max(errors, key=errors.__getitem__)
+    if best.blind:
+        return f"All {best.levels.paths:,} paths gave exactly 0: the answer is 0, or rests on rarer events."
+    if math.isfinite(width):
+        text = f"The half-width {width:.3g} is above the tolerance {aim:.3g}; its largest part is "
+        text, looser = f"{text}{largest.replace('_', ' ')}.", f", or accept atol={2 * width:.2g}."
+    else:
+        text = f"There is no interval: {best.failure or 'the fit is too far from the solution to measure its error'}."
+        looser = "."
+    if ending.wanted is None and engine.left > 0:
+        remedy = "Shorten the horizon" if state.learner.state == "stuck" else REMEDIES[largest]
+        return f"{text} {remedy}{looser}"
+    name = "max_work" if engine.work_left <= engine.clock_left else "max_seconds"
+    if ending.wanted is None:
+        return f"{text} {name} ran out. Raise it{looser}"
+    factor = 2 * (engine.work + ending.wanted.cost) / (engine.work + max(engine.left, 0.0))
+    return f"{text} {name} does not allow {ending.wanted.action}. Raise it about {max(factor, 2):.2g}-fold{looser}"
+
+
+def _solution(state: Controller, ending: Ending) -> Solution:
+    engine, best, surrogate, sample = state.engine, state.best, state.learner.surrogate, state.learner.sample
+    errors, y0, levels = {name: float(error) for name, error in best.errors.items()}, float(best.y0), best.levels
+    width, message = sum(errors.values()), "" if ending.reason == "met" else _message(state, ending)
+    field = NewtonField.of(engine, surrogate, sample)
+    z0 = start_of(engine, surrogate, 1024).z
+    if not (engine.problem.forward.uniform or state.learner.state == "solved"):
+        z0 = z0 + z_correction(engine, Course(engine, surrogate, sample.level, levels.tilt), state.survey.nature.growth)
+    fresh = draw_sample(engine, surrogate, 256, sample.level, 4, scatter=0.0)
+    inside = [field.covers(t, engine.dynamics.to_space(fresh.points(date))) for date, t in enumerate(fresh.times)]
+    loss = levels.top.loss if best.surrogate is surrogate else float(sample.losses[0])
+    steps, estimates, slopes, losses = zip(*state.rounds or [(0, y0, z0, loss)], strict=True)
     return Solution(
         y0=y0,
         ci=(y0 - width, y0 + width),
-        z0=state.start.z,
+        z0=z0,
         status="not_converged" if message else "ok",
         message=message,
         errors=errors,
         iterates=np.array(estimates),
         trace={"step": np.array(steps), "y0": np.array(estimates), "z0": np.array(slopes), "loss": np.array(losses)},
-        terminal_loss=levels.loss,
+        terminal_loss=loss,
         outside_share=1 - float(np.mean(inside)),
         details={
             "paths": levels.paths,
-            "steps": levels.steps,
+            "steps": levels.top.course.steps,
             "terms": len(surrogate.terms),
             "features": len(surrogate.features),
             "rounds": len(state.rounds),
-            "fit_correction": state.probe.bias,
-            "work": state.engine.work,
+            "fit_correction": best.bias.correction if best.bias else 0.0,
+            "work": engine.work,
         },
         _field=field,
     )

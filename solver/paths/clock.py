@@ -14,8 +14,8 @@ def to_time(clock: np.ndarray, horizon: float) -> np.ndarray:
     return horizon * np.sin(np.pi / 2 * clock)
 
 
-def to_clock(t: float, horizon: float) -> np.ndarray:
-    return np.arcsin(np.array([t / horizon])) * 2 / np.pi
+def to_clock(t: np.ndarray, horizon: float) -> np.ndarray:
+    return np.arcsin(np.minimum(t / horizon, 1.0)) * 2 / np.pi
 
 
 def splines(clock: np.ndarray, count: int) -> np.ndarray:

@@ -1,45 +1,79 @@
 """The forward process on a block of paths.
 
-The state q is x, or log x for geometric Brownian motion, whose steps are then exact. sigma = V root, where V
-is diagonal or full and may differ between paths, and root is the constant factor of the correlation.
+A coordinate of the state q is that of x, or its logarithm if it moves in proportion to itself: the steps of
+geometric Brownian motion are then exact, and those of an asset under any volatility stay positive.
+
+sigma = V root, where V is diagonal or full and may differ between paths, and root is a constant matrix whose rows
+have length 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiling.calls import Model, drift, vol
 from ..compiling.jit import inner, kernel
 from ..equation.forward import Diffusion, Forward, GeometricBrownian
-from .lanes import LANES, copy, exp, fill, gather, zeros
+from .lanes import DENSE, LANES, LOWER, UPPER, copy, exp, fill, gather, multiply, to_lanes, to_rows, zeros
+
+STORED = ("horizon", "geometric", "general", "mu", "scale", "root")  # all that a saved solution needs
 
 
 class Dynamics(NamedTuple):
     model: Model
     horizon: float
-    geometric: bool
-    general: bool  # the coefficients are the model's functions, not `mu` and `scale`
+    geometric: np.ndarray  # for each coordinate, whether q is log x
+    general: bool  # the drift is the model's function, not `mu`
     mu: np.ndarray
     scale: np.ndarray
     root: np.ndarray  # empty without correlation
+    local_vol: bool  # V is the model's function, not `scale`
+    transposed: np.ndarray  # of root
+    correlation: np.ndarray  # root root^T
+    triangular: bool
+    floors: np.ndarray  # the coordinates that `floors.skew` keeps above 0
 
     @classmethod
     def of(cls, forward: Forward, model: Model, horizon: float) -> "Dynamics":
-        root = np.empty((0, 0)) if forward.root is None else forward.root
-        if isinstance(forward, Diffusion):
-            return cls(model, horizon, False, True, np.zeros(forward.dim), np.ones(forward.dim), root)
-        geometric = isinstance(forward, GeometricBrownian)
-        return cls(model, horizon, geometric, False, forward.drift - geometric * forward.vol**2 / 2, forward.vol, root)
+        d, root = forward.dim, np.empty((0, 0)) if forward.root is None else forward.root
+        if not isinstance(forward, Diffusion):
+            geometric = isinstance(forward, GeometricBrownian)
+            mu = forward.drift - geometric * forward.vol**2 / 2
+            return cls.complete(model, horizon, np.full(d, geometric), False, mu, forward.vol, root, False)
+        fixed = forward._fixed_vol
+        if fixed is None:
+            return cls.complete(model, horizon, np.zeros(d, bool), True, np.zeros(d), np.ones(d), root, True)
+        if fixed.ndim == 2:
+            sigma = fixed @ root if root.size else fixed
+            fixed = np.linalg.norm(sigma, axis=1)
+            root = sigma / np.where(fixed > 0, fixed, 1.0)[:, None]
+        return cls.complete(
+            model._replace(full_vol=False),
+            horizon,
+            np.zeros(d, bool),
+            True,
+            np.zeros(d),
+            fixed + np.zeros(d),
+            root,
+            False,
+        )
+
+    @classmethod
+    def complete(cls, *fields: Any) -> "Dynamics":
+        """From the fields up to `local_vol`."""
+        root = fields[cls._fields.index("root")]
+        return cls._make([*fields, root.T.copy(), root @ root.T, not np.triu(root, 1).any(), np.empty(0, np.int64)])
 
     @property
     def diagonal(self) -> bool:
         return not (self.model.full_vol or self.root.size)
 
     def to_state(self, x: np.ndarray) -> np.ndarray:
-        return np.log(x) if self.geometric else x
+        """The coordinates are the last axis, here and in `to_space`."""
+        return np.log(x, where=self.geometric, out=x.copy()) if self.geometric.any() else x
 
     def to_space(self, q: np.ndarray) -> np.ndarray:
-        return np.exp(q) if self.geometric else q
+        return np.exp(q, where=self.geometric, out=q.copy()) if self.geometric.any() else q
 
 
 class Local(NamedTuple):
@@ -50,6 +84,7 @@ class Local(NamedTuple):
     vol: np.ndarray  # V: its diagonal, or its rows end to end. A full V has root multiplied in.
     variance: np.ndarray  # the diagonal of sigma sigma^T
     scratch: np.ndarray
+    lane: np.ndarray
     point: np.ndarray
     out: np.ndarray
 
@@ -60,23 +95,24 @@ class Local(NamedTuple):
         x, mu, variance, scratch = zeros(4, d)
         scales = zeros(size)
         mu[:], scales[:d], variance[:] = (dynamics.mu[:, None], dynamics.scale[:, None], dynamics.scale[:, None] ** 2)
-        return cls(x, mu, scales, variance, scratch, np.zeros(d), np.zeros(size))
+        return cls(x, mu, scales, variance, scratch, zeros(), np.zeros(d), np.zeros(size))
 
 
 @inner
 def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
-    if dynamics.geometric:
-        for i in range(len(q)):
+    for i in range(len(q)):
+        if dynamics.geometric[i]:
             for b in range(LANES):
                 x[i, b] = exp(q[i, b])
-    else:
-        copy(q, x)
+        else:
+            for b in range(LANES):
+                x[i, b] = q[i, b]
 
 
 @inner
-def coefficients(dynamics: Dynamics, t: float, q: np.ndarray, local: Local) -> None:
-    """Fill `local` for the states q."""
-    x, mu, v, variance, _, point, out = local
+def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: Local) -> None:
+    """Fill `local` for the states q, and a step of length h. The volatility is that of the middle of the step."""
+    x, mu, v, variance, scratch, _, point, out = local
     d, model, root = len(q), dynamics.model, dynamics.root
     locate(dynamics, q, x)
     if not dynamics.general:
@@ -86,55 +122,53 @@ def coefficients(dynamics: Dynamics, t: float, q: np.ndarray, local: Local) -> N
         drift(model, t, point, out)
         for i in range(d):
             mu[i, b] = out[i]
-        vol(model, t, point, out)
-        for i in range(out.size):
-            v[i, b] = out[i]
-    if model.full_vol and root.size:
-        for i in range(d):
-            _triangular(root, True, v[i * d : (i + 1) * d])
+        if dynamics.local_vol:
+            vol(model, t + h / 2, point, out)
+            for i in range(out.size):
+                v[i, b] = out[i]
+    if not dynamics.local_vol:
+        return
     width = d if model.full_vol else 1
     fill(variance, 0.0)
     for i in range(d):
+        if model.full_vol and root.size:
+            multiply(dynamics.transposed, np.int64(UPPER), v[i * d : (i + 1) * d], scratch)
+            copy(scratch, v[i * d : (i + 1) * d])
         for j in range(i * width, (i + 1) * width):
+            for b in range(LANES if dynamics.geometric[i] else 0):
+                v[j, b] /= x[i, b]
             for b in range(LANES):
                 variance[i, b] += v[j, b] ** 2
+        for b in range(LANES if dynamics.geometric[i] else 0):  # Ito's formula
+            mu[i, b] = mu[i, b] / x[i, b] - variance[i, b] / 2
 
 
 @inner
-def _triangular(root: np.ndarray, transposed: bool, rows: np.ndarray) -> None:
-    """Multiply `rows` by root or its transpose, in place: each row is written after its last use."""
-    d = len(root)
-    for step in range(d):
-        i = step if transposed else d - 1 - step
-        target = rows[i]
-        for b in range(LANES):
-            target[b] *= root[i, i]
-        for j in range(i + 1 if transposed else 0, d if transposed else i):
-            weight, source = root[j, i] if transposed else root[i, j], rows[j]
-            for b in range(LANES):
-                target[b] += weight * source[b]
-
-
-@inner
-def apply(dynamics: Dynamics, local: Local, transposed: bool, rows: np.ndarray) -> None:
-    """Multiply `rows` by sigma or its transpose, in place."""
-    d, v, scratch = len(rows), local.vol, local.scratch
+def apply(dynamics: Dynamics, local: Local, transposed: bool, rows: np.ndarray, out: np.ndarray) -> None:
+    """out = sigma rows, or sigma^T rows. Neither may be the scratch space, and they must differ."""
+    d, v = len(rows), local.vol
     if dynamics.model.full_vol:
-        copy(rows, scratch)
-        fill(rows, 0.0)
+        fill(out, 0.0)
         for i in range(d):
             for j in range(d):
                 k = j * d + i if transposed else i * d + j
                 for b in range(LANES):
-                    rows[i, b] += v[k, b] * scratch[j, b]
-        return
-    if not transposed:
-        _triangular(dynamics.root, False, rows)
-    for i in range(d):
+                    out[i, b] += v[k, b] * rows[j, b]
+    elif not dynamics.root.size:
+        _scale(v, rows, out)
+    elif transposed:
+        _scale(v, rows, local.scratch)
+        multiply(dynamics.transposed, UPPER if dynamics.triangular else DENSE, local.scratch, out)
+    else:
+        multiply(dynamics.root, LOWER if dynamics.triangular else DENSE, rows, local.scratch)
+        _scale(v, local.scratch, out)
+
+
+@inner
+def _scale(v: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(rows)):
         for b in range(LANES):
-            rows[i, b] *= v[i, b]
-    if transposed:
-        _triangular(dynamics.root, True, rows)
+            out[i, b] = v[i, b] * rows[i, b]
 
 
 @kernel(inline="always")
@@ -143,3 +177,19 @@ def entry(dynamics: Dynamics, local: Local, i: int, j: int, b: int) -> float:
     if dynamics.model.full_vol:
         return local.vol[i * len(local.x) + j, b]
     return local.vol[i, b] * (dynamics.root[i, j] if dynamics.root.size else i == j)
+
+
+@kernel(_nrt=False)
+def _respond(dynamics: Dynamics, local: Local, t: float, q: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(q)):
+        coefficients(dynamics, t, 0.0, q[k], local)
+        copy(local.mu, out[0, k])
+        apply(dynamics, local, np.bool_(True), rows[k], out[1, k])
+
+
+def respond(dynamics: Dynamics, t: float, q: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the drift of q, and sigma^T gradient, a row for each gradient. `q` is one state, or one a row."""
+    rows = to_lanes(gradients)
+    out = np.empty((2, *rows.shape))
+    _respond(dynamics, Local.of(dynamics), float(t), to_lanes(q + 0 * gradients), rows, out)
+    return to_rows(out[0])[: len(gradients)], to_rows(out[1])[: len(gradients)]

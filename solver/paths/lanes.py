@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..compiling.jit import inner, kernel
-from .aligned import aligned_zeros
+from .aligned import WIDE, aligned_zeros
+from .registers import item, load, store, wide
 
 LANES = 64
+DENSE, LOWER, UPPER = range(3)  # the shape of a matrix
 
 
 @kernel(inline="always")
@@ -39,13 +41,28 @@ def gather(rows: np.ndarray, b: int, point: np.ndarray) -> None:
         point[i] = rows[i, b]
 
 
+@inner
+def multiply(matrix: np.ndarray, shape: int, rows: np.ndarray, out: np.ndarray) -> None:
+    """out = matrix rows. Two rows of sums stay in registers, so that each load serves both."""
+    height, width = matrix.shape
+    for i in range(0, height, 2):
+        k = min(i + 1, height - 1)
+        for part in range(0, LANES, WIDE):
+            first = second = wide(0.0)
+            for j in range(i if shape == UPPER else 0, k + 1 if shape == LOWER else width):
+                row = load(rows, j * LANES + part, first)
+                first, second = first + item(matrix, i * width + j) * row, second + item(matrix, k * width + j) * row
+            store(out, i * LANES + part, first)
+            store(out, k * LANES + part, second)
+
+
 def zeros(*shape: int) -> np.ndarray:
     return aligned_zeros(*shape, LANES)
 
 
 def to_lanes(points: np.ndarray) -> np.ndarray:
     """Turn rows of points into blocks x dim x LANES, repeating the last point to fill a block."""
-    padded = np.pad(points, ((0, -len(points) % LANES), (0, 0)), mode="edge")
+    padded = np.concatenate([points, points[-1:].repeat(-len(points) % LANES, axis=0)])
     return np.ascontiguousarray(padded.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
 
 

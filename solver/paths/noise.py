@@ -35,7 +35,7 @@ def _uniform(stream: np.ndarray, k: int) -> float:
 
 
 @kernel(inline="always")
-def _log(x: float) -> float:
+def log(x: float) -> float:
     power = (np.float64(x * math.sqrt(2.0)).view(np.int64) >> 52) - 1023
     mantissa = x * np.int64((1023 - power) << 52).view(np.float64)  # between 1 / sqrt(2) and sqrt(2)
     r = (mantissa - 1) / (mantissa + 1)
@@ -62,7 +62,7 @@ def draw(stream: np.ndarray, h: float, dw: np.ndarray) -> None:
         for k in range(HALF):
             row[HALF + k] = _uniform(stream, k)
         for k in range(HALF):
-            radius = math.sqrt(abs(2 * h * _log(2 - row[k])))
+            radius = math.sqrt(abs(2 * h * log(2 - row[k])))
             sin, cos = _sin_cos((row[HALF + k] - 1.5) * (math.pi / 2))  # a quarter of the angle, doubled twice below
             sin, cos = 2 * sin * cos, 1 - 2 * sin * sin
             row[k], row[HALF + k] = radius * 2 * sin * cos, radius * (1 - 2 * sin * sin)

@@ -13,7 +13,7 @@ from ..surrogate.features import Feature, Features, evaluate_features
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 
-CENTRE_SPLINES = 5
+CENTRE_SPLINES = 7
 CHUNK = 32  # blocks in one matrix product
 
 
@@ -24,14 +24,17 @@ class Moments(NamedTuple):
     held: np.ndarray
 
 
+def train_blocks(sample: Sample) -> int:
+    """How many blocks are for fitting. The rest are held out."""
+    return len(sample.states) - len(sample.states) // 4
+
+
 class Data:
-    def __init__(self, engine: Engine, sample: Sample, features: list[Feature], damping: float) -> None:
+    def __init__(self, engine: Engine, sample: Sample, features: list[Feature], target: np.ndarray) -> None:
         self.engine, self.features, self.clock = engine, features, sample.clock
-        self.target = sample.fitted + damping * (sample.target - sample.fitted)
-        self.mean = self.target.mean(axis=1)
-        self.target -= self.mean[:, None]
-        self.blocks = len(sample.states)
-        self.split = self.blocks - self.blocks // 4
+        self.mean = target.mean(axis=1)
+        self.target = target - self.mean[:, None]
+        self.blocks, self.split = len(sample.states), train_blocks(sample)
         # An error in z at time t shows in v in proportion to t, the variance of the cloud. Undo that.
         horizon, times = engine.problem.horizon, sample.times
         weights = (np.gradient(times) / horizon + 0.25 / times.size) / (times / horizon + 0.15)
@@ -46,7 +49,7 @@ class Data:
         self.scale = np.sqrt(np.max(squares, axis=0) / sample.paths)
         self.usable = np.isfinite(self.scale) & (self.scale > 1e-11 * np.abs(self.centre).max(axis=0))
         engine.map(lambda values: np.divide(values, self.scale[:, None], out=values), self.values)
-        engine.work += sample.paths * times.size * (25 * engine.dim + 300) * 1e-9
+        engine.work += 0.01 + sample.paths * times.size * (15 * engine.dim + 200) * 1e-9
 
     def design(self, layout: Layout, date: int, start: int, stop: int) -> np.ndarray:
         """Return the terms, then the target, on the paths of the blocks from `start` to `stop`."""

@@ -23,6 +23,11 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     that a coefficient stays about that size and bends little.
     """
     moments = np.add(*data.moments(terms, range(data.clock.size)))
+    # Each date keeps its own level, which is fitted last: with little noise it changes by far more than Y varies
+    # at any date, and its misfit would bend the slopes.
+    means = moments[:, 0] / moments[:, :1, 0]
+    moments[:, 1:, 1:] -= moments[:, 1:, :1] * means[:, None, 1:]
+    moments[:, 0, 1:] = moments[:, 1:, 0] = 0.0
     shapes, size = splines(data.clock, count), len(terms)
     weighted = shapes * data.weights[:, None]
     energy = np.einsum("n,nkk->k", data.weights, moments)[:-1]
@@ -46,7 +51,12 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     prior = STIFFNESS * differences.T @ (noise[1:-1, None] * differences) + np.diag(noise)
     typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
     coefficient = solve(prior, varying / (typical + 1e-200))
-    coefficient[:, 0] += np.linalg.solve(weighted.T @ shapes + 1e-9 * bends, weighted.T @ data.mean)
+    levels = data.mean - np.sum(shapes @ coefficient[:, 1:] * means[:, 1:-1], axis=1)
+    # Splines with twice the knots hold the same curves, and let the level follow more closely.
+    fine, clock = 2 * count - 3, np.linspace(0, 1, 4 * count)
+    coefficient = np.linalg.lstsq(splines(clock, fine), splines(clock, count))[0] @ coefficient
+    shapes, differences = splines(data.clock, fine), np.diff(np.eye(fine), 3, axis=0)
+    coefficient[:, 0] = np.linalg.solve(shapes.T @ shapes + 1e-4 * differences.T @ differences, shapes.T @ levels)
 
     used = sorted({f for term in terms for f, _ in term})
     renamed = [tuple((used.index(f), degree) for f, degree in term) for term in terms]

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...paths.lanes import LANES
 from ..surrogate.basis import FACTORS, Layout, Term, as_array, correlate
-from ..surrogate.features import COORDINATE
 from .data import CHUNK, Data, roughness
 
 MAX_DEGREE = 64
@@ -28,7 +27,7 @@ def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Cho
     # Dates that share the weight evenly, and a late one. Each has its own coefficients here; all share the terms.
     marks = (np.arange(DATES) + 0.6) / DATES
     dates = [*np.searchsorted(np.cumsum(data.weights), marks).tolist(), data.weights.size * 7 // 8]
-    derived = [f for f in np.flatnonzero(allowed).tolist() if data.features[f].kind != COORDINATE]
+    derived = [f for f in np.flatnonzero(allowed).tolist() if data.features[f].derived]
     simple: list[Term] = [((f, k),) for f in derived for k in (1, 2, 3)]
     best = _forward(data, dates, [(), *(t for t in start if all(allowed[f] for f, _ in t)), *simple], most)
     for _ in range(3):
@@ -58,9 +57,7 @@ def _screen(data: Data, dates: list[int], choice: Choice, allowed: np.ndarray, c
     offered: list[Term] = [
         ((f, k),)
         for f in features
-        for k in range(
-            1, MAX_DEGREE + 1 if data.features[f].kind != COORDINATE or len(features) < 20 else 9 if few else 3
-        )
+        for k in range(1, MAX_DEGREE + 1 if data.features[f].derived or len(features) < 20 else 9 if few else 3)
     ]
     active = list(dict.fromkeys(f for term in choice.terms for f, _ in term))
     if few:

@@ -1,38 +1,49 @@
 """Measure the bias that the surrogate's error leaves: the integral of D rho along the paths.
 
-At a point of a path, pairs of paths start a little to either side and run to the horizon on one noise. The
-mean of R - v over a pair estimates u - v there, and its difference one component of z - w. Nothing here is
-fitted, so an error that the sparse grid cannot represent is seen like any other.
+At points of the paths, pairs estimate u - v and z - w. Nothing here is fitted, so an error that the surrogate cannot
+represent is seen like any other.
 
 rho is quadratic, so the noise of these estimates would bias it. Two independent halves of the pairs give two
-ways to remove that bias, which agree for a smooth driver. At a kink one errs low and the other high.
+ways to remove that bias, which agree for a smooth driver. At a kink one errs low and the other high. Left in, the
+noise only raises |rho| where f is convex or concave, and that gives a bound.
 """
 
 import numpy as np
 
 from ...paths.lanes import LANES
-from ..surrogate.function import Fit
-from ..walk.engine import Engine
+from ..survey.cloud import call_rows
+from ..walk.engine import Course, Engine
 from ..walk.linear import SUBSPACE
-from ..walk.steps import DISCOUNT, branch
-from ..walk.survey import call_rows
+from ..walk.sample import Sample
+from ..walk.steps import DATED
+from .pairs import send_pairs
 
 STRATA = 16  # of time, in one batch
-OFFSET = 0.15  # of a pair's starts, as a share of the spread left before the horizon
-BIAS, DOUBT, SIZE, SQUARE = range(4)  # what a unit of work measures
+EVEN = 0.3  # the share of the points that ignore the discount, which was measured under v and may be wrong
+ACROSS, UNMOVED = 4, 1e-4  # so many blocks of pairs across the axis must show less than this share of those along it
+EACH = -1  # as a number of groups: one for each direction
+Z95 = 2.1  # Student's quantile, for one batch
+BIAS, DOUBT, BOUND, SIZE, SQUARE = range(5)  # what a unit of work measures
 
 
 class Probe:
     """Each half splits the directions of z that matter into `groups`, and sends one pair along each group."""
 
-    def __init__(self, engine: Engine, fit: Fit, groups: int = 0) -> None:
-        self.engine, self.fit, self.steps = engine, fit, fit.times.size - 1
-        structure = engine.structure
+    def __init__(self, engine: Engine, course: Course, sample: Sample, growth: float, groups: int = 0) -> None:
+        self.engine, self.course, self._growth = engine, course, growth
+        structure, times = engine.structure, course.times
         self._directions = structure.directions if structure.mode == SUBSPACE else None
-        self._rank = engine.dim if self._directions is None else len(self._directions)
-        self.groups = max(groups or min(round(self._rank**0.5 / 3), 8), 1)
-        self.batch_cost = STRATA * LANES * (2 * self.groups + 0.5) * self.steps * engine.step_cost(fit)
-        self._units: list[np.ndarray] = []
+        if self._directions is None and self._is_along_axis():
+            self._directions = engine.axis[None]
+        self.rank = engine.dim if self._directions is None else len(self._directions)
+        self.groups = max(groups if groups > 0 else self.rank if groups else min(round(self.rank**0.5 / 3), 8), 1)
+        self.batch_cost = STRATA * (3e-4 + LANES * (2 * self.groups + 0.5) * course.path_cost)
+        # The time that each date stands for, and its chance to be drawn: higher where the discount leaves weight.
+        self._spans = (times[1:] - np.append(0.0, times[:-2])) / 2
+        logs = np.log(np.clip(np.nan_to_num(sample.discounts), 1e-300, 1.0))
+        felt = np.exp(np.interp(times[:-1], sample.times, logs))
+        self._chances = EVEN / course.steps + (1 - EVEN) * felt / felt.sum()
+        self._units = np.empty((0, 5))
         self.add(1)
 
     @property
@@ -41,21 +52,33 @@ class Probe:
 
     def add(self, batches: int) -> None:
         items = [(k % STRATA, self.engine.rng()) for k in range(batches * STRATA)]
-        self._units += self.engine.map(lambda item: self._unit(*item), items)
+        self._units = np.vstack([self._units, *self.engine.map(lambda item: self._unit(*item), items)])
         self.engine.work += batches * self.batch_cost
+
+    def _is_along_axis(self) -> bool:
+        """Whether R - v changes with no move across the axis, so that z - w has no other component."""
+        engine, rng = self.engine, self.engine.rng()
+        if engine.dim == 1 or not engine.axis.any():
+            return False
+        directions = rng.standard_normal((ACROSS + 1, LANES, engine.dim))
+        directions -= np.multiply.outer(directions @ engine.axis, engine.axis)
+        directions[0] = engine.axis
+        engine.work += 2 * (ACROSS + 1) * LANES * self.course.path_cost
+        slopes = np.abs(send_pairs(engine, self.course, 0, directions.mT, self._growth, rng).slopes)
+        return bool(slopes[1:].max() < UNMOVED * slopes[0].max())
 
     def sharper(self) -> int:
         """The next number of groups. With one direction a group, none leaks noise into another."""
-        return self._rank if self.groups < self._rank <= 8 * self.groups else 4 * self.groups
+        return self.rank if self.groups < self.rank <= 8 * self.groups else 4 * self.groups
 
     def _signs(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Return half x group x dim x lane offsets, and the same divided by how often each direction is used."""
-        slots = max(self.groups, self._rank)
+        slots = max(self.groups, self.rank)
         group = rng.permuted(np.broadcast_to(np.arange(slots)[:, None] % self.groups, (2, slots, LANES)), axis=1)
-        signs = np.zeros((2, self.groups, self._rank, LANES))
-        if self._rank:
+        signs = np.zeros((2, self.groups, self.rank, LANES))
+        if self.rank:
             half, slot, lane = np.indices(group.shape)
-            signs[half, group, slot % self._rank, lane] = rng.choice([-1.0, 1.0], group.shape)
+            signs[half, group, slot % self.rank, lane] = rng.choice([-1.0, 1.0], group.shape)
         weights = signs / np.abs(signs).sum(axis=1, keepdims=True)
         return (
             (signs, weights) if self._directions is None else (self._directions.T @ signs, self._directions.T @ weights)
@@ -63,49 +86,62 @@ class Probe:
 
     def _unit(self, stratum: int, rng: np.random.Generator) -> np.ndarray:
         """Estimate the integrals over time from a block of points at one random date."""
-        engine, times = self.engine, self.fit.times
-        date = int((stratum + rng.random()) / STRATA * self.steps)
-        size, (signs, weights) = OFFSET * (times[-1] - times[date]) ** 0.5, self._signs(rng)
-        trunk, out = engine.walker(self.fit, rng), np.empty((2, self.groups, 2, LANES))
-        offsets = size * signs.reshape(-1, engine.dim, LANES)
-        branch(trunk, engine.starts(1, rng)[0], date, offsets, out.reshape(-1, 2, LANES))
-        dy = out.mean(axis=(1, 2))
-        dz = np.sum(weights * (out[:, :, :1] - out[:, :, 1:]), axis=1) / (2 * size)
+        engine, course = self.engine, self.course
+        date = min(int(np.searchsorted(np.cumsum(self._chances), (stratum + rng.random()) / STRATA)), course.steps - 1)
+        signs, weights = self._signs(rng)
+        pairs = send_pairs(engine, course, date, signs.reshape(-1, engine.dim, LANES), self._growth, rng)
+        dy = pairs.means.reshape(2, -1, LANES).mean(axis=1)
+        dz = np.sum(weights * pairs.slopes.reshape(2, -1, 1, LANES), axis=1)
 
-        def rho(first: float, second: float) -> np.ndarray:
-            """The remainder at a combination of the two halves' estimates."""
-            y, z = (trunk.work.y + first * dy[0] + second * dy[1], trunk.work.z + first * dz[0] + second * dz[1])
-            f = call_rows(engine.dynamics.model.driver, times[date], trunk.work.local.x.T, y, z.T)
-            values = f - trunk.tangent.source - trunk.tangent.rate * y - np.sum(trunk.tangent.theta * z, axis=0)
-            # Noise may push a few estimates out of the driver's domain. More than a few leave the bias unknown.
-            outside = np.isnan(f)
-            return np.where(outside, 0.0, values) if outside.mean() < 0.1 else values
-
-        both, discount = rho(0.5, 0.5), trunk.noted[0, DISCOUNT]
-        weight = discount * self.steps * (times[date + 1] - times[max(date - 1, 0)]) / 2
-        polarised = weight * (both - (rho(0.5, -0.5) + rho(-0.5, 0.5)) / 2)
-        jackknife = weight * (2 * both - (rho(1, 0) + rho(0, 1)) / 2)
-        magnitude = np.abs(polarised.reshape(2, -1).mean(axis=1)).mean()
-        return np.array(
-            [polarised.mean(), np.mean(jackknife - polarised), magnitude, np.mean(discount**2 * dy[0] * dy[1])]
+        # The remainder at these combinations of the two halves' estimates.
+        mixes, work, tangent = (
+            np.array([[0.5, 0.5], [0.5, -0.5], [-0.5, 0.5], [1, 0], [0, 1]]),
+            pairs.trunk.work,
+            pairs.trunk.tangent,
         )
+        y, z = work.y + mixes @ dy, work.z + np.tensordot(mixes, dz, 1)
+        x, rows = np.tile(work.local.x.T, (len(mixes), 1)), z.mT.reshape(-1, engine.dim)
+        f = call_rows(engine.dynamics.model.driver, course.times[date], x, y.ravel(), rows).reshape(y.shape)
+        rho = f - tangent.source - tangent.rate * y - np.sum(tangent.theta * z, axis=1)
+        # Noise may push a few estimates out of the driver's domain. More than a few leave the bias unknown.
+        outside = np.isnan(f)
+        rho = np.where(outside, 0.0, rho) if outside.mean() < 0.1 else rho
+
+        both, *others = rho * pairs.weight * self._spans[date] / self._chances[date]
+        polarised, jackknife = both - (others[0] + others[1]) / 2, 2 * both - (others[2] + others[3]) / 2
+        halves = polarised.reshape(2, -1).mean(axis=1)
+        size = np.mean(halves * np.sign(halves[::-1]))  # as |rho|, but noise does not raise it
+        square = np.mean(pairs.weight * pairs.trunk.books[0, DATED] * dy[0] * dy[1])
+        return np.array([polarised.mean(), np.mean(jackknife - polarised), np.abs(both).mean(), size, square])
 
     def _mean(self, what: int) -> float:
-        return float(np.mean(self._units, axis=0)[what])
+        return float(np.mean(self._units[:, what]))
+
+    def _noise(self, what: int) -> float:
+        return Z95 * float(np.std(self._units[:, what], ddof=1)) / len(self._units) ** 0.5
+
+    @property
+    def _bounded(self) -> bool:
+        """Whether the bound says more than the estimate."""
+        return self._mean(BOUND) + self._noise(BOUND) < abs(self._mean(BIAS)) + self._noise(BIAS) + abs(
+            self._mean(DOUBT)
+        )
 
     @property
     def bias(self) -> float:
-        return self._mean(BIAS)
-
-    @property
-    def doubt(self) -> float:
-        """How far the two ways of removing the noise disagree. More groups reduce it."""
-        return abs(self._mean(DOUBT))
+        return float(
+            np.nan_to_num(np.clip(self._mean(BIAS), -self._mean(BOUND), self._mean(BOUND)), posinf=0.0, neginf=0.0)
+        )
 
     @property
     def noise(self) -> float:
-        """The 95% half-width of `bias`. More batches reduce it."""
-        return 2.1 * float(np.std(self._units, axis=0, ddof=1)[BIAS]) / len(self._units) ** 0.5
+        """The part of the error that more batches reduce."""
+        return self._noise(BOUND if self._bounded else BIAS)
+
+    @property
+    def doubt(self) -> float:
+        """The part that comes from the noise of the pairs, which more groups reduce."""
+        return self._mean(BOUND) - abs(self.bias) if self._bounded else abs(self._mean(DOUBT))
 
     def beyond(self, loss: float, rounding: float) -> float:
         """Allow for the terms after the second order, given the mean square of R - v.
@@ -113,6 +149,6 @@ class Probe:
         They shrink by about the ratio of rho to the error that causes it (Kantorovich's number). When that is
         not small, the expansion says nothing.
         """
-        size = self._mean(SIZE)
-        ratio = size / (max(loss, self._mean(SQUARE)) ** 0.5 + rounding + 1e-300)
-        return 2 * ratio * size if ratio < 1 else np.inf
+        size = min(max(self._mean(SIZE), abs(self._mean(BIAS)) - self._noise(BIAS), 0.0), self._mean(BOUND))
+        cause = max(loss, self._mean(SQUARE)) ** 0.5 + rounding + 1e-300
+        return 2 * min(size / cause, 1.0) * size if size - self._noise(SIZE) < cause else np.inf

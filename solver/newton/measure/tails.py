@@ -1,94 +1,166 @@
-"""Look where plain paths do not go, for a rare payoff or a distant optimum that the estimate would miss.
+"""Look where plain paths do not go, and send the estimate's paths there if much of its mean is made there.
 
-Scouts are paths pushed up to REACH standard deviations along some direction, each with its likelihood ratio.
-They only ever widen the interval. In high dimension they try few of the directions, so they are no proof.
+*Scouts* are paths whose noise is shifted by up to six standard deviations, each with the weight that undoes this.
+In high dimension they try few of the directions, so they are no proof.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...paths.lanes import LANES, to_lanes
-from ..surrogate.features import RIDGE, Feature
-from ..surrogate.function import Fit
-from ..walk.engine import Engine
-from ..walk.sample import Sample
-from ..walk.steps import TOTAL, VALUE, record
-from ..walk.survey import Cloud, call_rows
+from ...paths.bridge import Tilt
+from ...paths.lanes import LANES, to_rows
+from ...paths.sobol import new_keys
+from ..surrogate.function import Surrogate
+from ..survey.cloud import Cloud, call_rows
+from ..survey.survey import Survey
+from ..walk.engine import Course, Engine
+from ..walk.walks import BARE_FINE, FINE, NO_TWIN, WEIGHT, couple
 
-SCOUTS = 512
-REACH = 6.0
+SCOUTS = 1024
+DISTANCES = np.array([-6.0, -4.5, -3.0, -1.5, 1.5, 3.0, 4.5, 6.0])
+RADII, WIDE_SHARE = np.array([2.5, 4.5]), 0.08  # of widened scouts, which look in all directions at once
+PLAIN = 0.25  # the share of any tilt's paths that stay unshifted, which bounds the weights
+HEAVY = 3.0  # a mean square over the squared mean size. A normal's is 1.57, and no tilt brings it below 1.
+WORTH = 0.6  # a tilt must bring the mean square below this share
+EACH, MOST_EACH = 16, 4096  # scouts for each normal of the wide mixture, once a tilt is needed; and in all
+IDLE, EVEN = 0.003, 0.2  # a share below the first, of the largest, is dropped; the second, of the mean, is added
+MAX_SHIFTS, ROUNDS, ITERATIONS = 128, 3, 10
+
+
+class Scouts(NamedTuple):
+    values: np.ndarray  # the rows of `couple`: FINE is R - v
+    residual: np.ndarray  # what a tilt is to make even: R - v with and without its hedge, each over its mean size
+    weight: np.ndarray
+    ends: np.ndarray  # W_T / sqrt(T)
+
+    @classmethod
+    def send(cls, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, count: int) -> "Scouts":
+        course, blocks = Course(engine, surrogate, level, tilt), count // LANES
+        keys, ends = new_keys(engine.rng(), 1, course.bridge.dimensions), np.empty((blocks, engine.dim, LANES))
+
+        def task(item: tuple[slice, np.random.Generator]) -> np.ndarray:
+            part, rng = item
+            which = np.arange(part.start, part.stop)[:, None] * np.array([0, 1])
+            (walker, motion), out = course.kit(rng), np.empty((WEIGHT + 1, len(which), LANES))
+            couple(walker, course.bridge, motion, NO_TWIN, keys, which, engine.starts(len(which), rng), ends[part], out)
+            return out.reshape(WEIGHT + 1, -1)
+
+        out = np.hstack(engine.map(task, engine.tasks(blocks, course.path_cost)))
+        values = np.where(np.abs(out) < 1e100, out, 0.0)  # so far out a grid may fail, or a fit
+        return cls.of(values, out[WEIGHT], to_rows(ends) / engine.problem.horizon**0.5)
+
+    @classmethod
+    def of(cls, values: np.ndarray, weight: np.ndarray, ends: np.ndarray) -> "Scouts":
+        sizes = np.abs(values[[FINE, BARE_FINE]])
+        return cls(values, np.hypot(*(sizes / (np.mean(sizes * weight, axis=1)[:, None] + 1e-300))), weight, ends)
+
+    @classmethod
+    def pooled(cls, sent: list["Scouts"], tilts: list[Tilt]) -> "Scouts":
+        """As if drawn from the even mixture of the tilts."""
+        ends = np.vstack([scouts.ends for scouts in sent])
+        weight = 1 / np.mean([1 / tilt.weights(ends) for tilt in tilts], axis=0)
+        return cls.of(np.hstack([scouts.values for scouts in sent]), weight, ends)
+
+    def is_heavy(self, tilt: Tilt) -> bool:
+        return bool(self.square(tilt) > HEAVY * np.mean(self.residual * self.weight) ** 2)
+
+    def square(self, tilt: Tilt) -> float:
+        """The mean square of a weighted path under that tilt."""
+        return float(np.mean(self.residual**2 * self.weight * tilt.weights(self.ends)))
 
 
 class Tails:
-    def __init__(self, engine: Engine, fit: Fit, candidates: list[Feature], sample: Sample) -> None:
-        self.engine, rng = engine, engine.rng()
-        self._cloud = Cloud.of(sample, LANES, rng)
-        tilts = to_lanes(_directions(engine, candidates, rng) * REACH * rng.random((SCOUTS, 1)))
-        tilts /= engine.problem.horizon**0.5
-        books, logs = np.empty((len(tilts), 2, 3, LANES)), np.zeros((len(tilts), LANES))
+    def __init__(self, survey: Survey, surrogate: Surrogate, level: int, count: int) -> None:
+        self.survey, self.count, engine = survey, count, survey.engine
+        directions, repeats = np.unique(survey.directions, axis=0, return_counts=True)
+        shifts = (directions[:, None] * DISTANCES[:, None]).reshape(-1, engine.dim)
+        # A radius that is r standard deviations out, roughly.
+        widenings = RADII * (2 / engine.dim) ** 0.5 + RADII**2 / engine.dim if engine.dim > 1 else RADII[:0]
+        shares = np.repeat(repeats, DISTANCES.size)
+        self._wide = _with_plain(
+            np.vstack([shifts, np.zeros((widenings.size, engine.dim))]),
+            np.append(np.zeros(len(shifts)), widenings),
+            np.append(shares, np.full(widenings.size, WIDE_SHARE * shares.sum())),
+        )
+        self.tilt = Tilt.none(engine.dim)
+        self.look_again(surrogate, level)
+        self.heavy = self.scouts.is_heavy(self.tilt)
+        if self.heavy:
+            self._learn_tilt(surrogate)
 
-        def task(item: tuple[slice, np.random.Generator]) -> None:
-            part, rng = item
-            starts = engine.starts(part.stop - part.start, rng)
-            states = np.empty((len(starts), 2, engine.dim, LANES))
-            record(engine.walker(fit, rng), starts, 0 * starts, tilts[part], states, books[part], logs[part])
+    def _learn_tilt(self, surrogate: Surrogate) -> None:
+        """Each round judges by all scouts so far, so that it cannot forget a region that the last tilt left out."""
+        engine, enough = self.survey.engine, min(EACH * self._wide.shares.size, MOST_EACH) // LANES * LANES
+        if enough > self.count:
+            self.count = enough
+            self.look_again(surrogate, self.level)
+        tilts, sent, scouts = [self._wide], [self.scouts], self.scouts
+        while len(tilts) <= ROUNDS and scouts.is_heavy(self.tilt):
+            tilts.append(_improved(tilts[-1], scouts))
+            sent.append(Scouts.send(engine, surrogate, self.level, tilts[-1], self.count))
+            scouts = Scouts.pooled(sent, tilts)
+            if not scouts.square(tilts[-1]) < (WORTH if len(tilts) == 2 else 1.0) * scouts.square(self.tilt):
+                break
+            self.tilt = tilts[-1]
+        self.heavy, self._tilted = scouts.is_heavy(self.tilt), self.tilt.weights(self.scouts.ends)
 
-        engine.map(task, engine.tasks(len(tilts)))
-        engine.work += SCOUTS * (fit.times.size - 1) * engine.step_cost(fit)
-        residual = (books[:, 1, TOTAL] - books[:, 0, VALUE]).ravel()
-        # A ratio above 1 marks a scout that fell back among the plain paths, which speak for that region.
-        far = np.isfinite(residual) & (logs.ravel() < 0)
-        self._residual, self._log_ratio = residual[far], logs.ravel()[far]
-        self._value = books[:, 1, TOTAL].ravel()[far]
+    def look_again(self, surrogate: Surrogate, level: int) -> None:
+        """Send scouts on that level's grid. The tilt stays."""
+        self.scouts, self.level = Scouts.send(self.survey.engine, surrogate, level, self._wide, self.count), level
+        self._tilted = self.tilt.weights(self.scouts.ends)
 
-    def unseen(self, low: float, high: float) -> float:
-        """The part of E[R] that lies beyond the range of R on the plain paths, doubled."""
-        beyond = self._residual - np.clip(self._residual, low, high)
-        return 2 * abs(float(np.exp(self._log_ratio) @ beyond)) / SCOUTS
+    def unseen(self, version: int, low: float, high: float) -> float:
+        """The part of E[R] that lies beyond the range of the estimate's own weighted paths, doubled."""
+        values, far = self.scouts.values[version] * self._tilted, self.scouts.weight < self._tilted
+        beyond = (values - np.clip(values, low, high))[far]
+        return 2 * abs(float(beyond @ (self.scouts.weight / self._tilted)[far])) / self.count
 
-    def amplified(self, mean: float, deviation: float) -> float:
+    def amplified(self, cloud: Cloud) -> float:
         """What the driver makes of the rare large values of R, beyond second order, doubled.
 
         For f = c |z|^2 / 2 the solution is exactly log E exp(c R) / c. For other drivers c is the curvature
         over the range of z that it would take to hedge such a value.
         """
-        rare = np.abs(self._residual - mean) > 3 * deviation
-        excess, log_ratio = self._residual[rare] - mean, self._log_ratio[rare]
-        c = self._curvature(np.abs(excess).max()) if rare.any() else 0.0
+        mean = np.average(self.scouts.values[FINE], weights=self.scouts.weight)
+        deviation = np.average((self.scouts.values[FINE] - mean) ** 2, weights=self.scouts.weight) ** 0.5
+        rare = (np.abs(self.scouts.values[FINE] - mean) > 3 * deviation) & (self.scouts.weight < 1)
+        excess, logs = self.scouts.values[FINE, rare] - mean, np.log(self.scouts.weight[rare])
+        c = self._curvature(cloud, np.abs(excess).max()) if rare.any() else 0.0
         if not c:
             return 0.0
         x = c * excess
-        third = np.exp(np.minimum(x + log_ratio, 700)) - np.exp(log_ratio) * (1 + x + x * x / 2)
-        return 2 * float(np.log1p(np.sum(third[x > 0.01]) / SCOUTS)) / abs(c)
+        third = np.exp(np.minimum(x + logs, 700)) - np.exp(logs) * (1 + x + x * x / 2)
+        return 2 * float(np.log1p(np.sum(third[x > 0.01]) / self.count)) / abs(c)
 
-    def distant(self, y0: float) -> float:
-        """How far beyond y0 the far scouts alone put log E exp(c R) / c, doubled, if that is beyond doubt.
-
-        Newton's steps can settle on a near optimum and overlook a better one. Ask this of scouts sent under a
-        constant surrogate, because a fit is not to be trusted that far out.
-        """
-        far = self._log_ratio < -5
-        excess = self._value[far] - y0
-        c = self._curvature(np.abs(excess).max()) if excess.any() else 0.0
-        level = np.logaddexp.reduce(c * excess + self._log_ratio[far]) - np.log(SCOUTS) if c else 0.0
-        return 2 * float(level) / abs(c) if level > 2 else 0.0
-
-    def _curvature(self, size: float) -> float:
-        engine, cloud = self.engine, self._cloud
-        step = cloud.z / np.linalg.norm(cloud.z, axis=1, keepdims=True)
+    def _curvature(self, cloud: Cloud, size: float) -> float:
+        engine = self.survey.engine
         size /= engine.problem.horizon**0.5
-        x, driver = engine.dynamics.to_space(cloud.q), engine.dynamics.model.driver
-        below, here, above = (call_rows(driver, cloud.t, x, cloud.y, cloud.z + k * size * step) for k in (-1, 0, 1))
+        step = size * cloud.z / np.linalg.norm(cloud.z, axis=1, keepdims=True)
+        driver = engine.dynamics.model.driver
+        below, here, above = (call_rows(driver, cloud.t, cloud.x, cloud.y, cloud.z + k * step)[::2] for k in (-1, 0, 1))
         return float(np.mean(np.nan_to_num(below - 2 * here + above, posinf=0.0, neginf=0.0))) / size**2
 
 
-def _directions(engine: Engine, candidates: list[Feature], rng: np.random.Generator) -> np.ndarray:
-    """Unit vectors in the space of W: a third at random, and the rest to move coordinates and ridges."""
-    d, dynamics = engine.dim, engine.dynamics
-    ridges = np.array([np.ones(d), *(f.weights * dynamics.scale for f in candidates if f.kind == RIDGE)])
-    kind = rng.integers(3, size=SCOUTS)
-    directions = ridges[rng.integers(len(ridges), size=SCOUTS)] * (kind == 1)[:, None]
-    directions[kind == 0, rng.integers(d, size=np.sum(kind == 0))] = 1.0
-    if dynamics.root.size:
-        directions = directions @ dynamics.root
-    directions[kind == 2] = rng.standard_normal((np.sum(kind == 2), d))
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True) * rng.choice([-1, 1], (SCOUTS, 1))
+def _with_plain(shifts: np.ndarray, widenings: np.ndarray, shares: np.ndarray) -> Tilt:
+    shares = np.append(PLAIN, (1 - PLAIN) * shares / shares.sum())
+    return Tilt(np.vstack([np.zeros(shifts.shape[1]), shifts]), np.append(0.0, widenings), shares)
+
+
+def _improved(tilt: Tilt, scouts: Scouts) -> Tilt:
+    """Choose the shares that lower the mean square, drop idle normals, and move the rest to their scouts."""
+    ratios, shares = tilt.ratios(scouts.ends), tilt.shares
+    mass = (scouts.residual / scouts.residual.max()) ** 2 * scouts.weight
+    for _ in range(ITERATIONS):
+        pull = shares * np.sqrt((mass / (ratios @ shares) ** 2) @ ratios)
+        shares = np.append(PLAIN, (1 - PLAIN) * pull[1:] / pull[1:].sum())
+    kept = 1 + np.argsort(-shares[1:], kind="stable")[:MAX_SHIFTS]
+    kept = kept[shares[kept] > IDLE * shares[kept[0]]]
+    weights = scouts.residual * scouts.weight / (ratios @ shares) * ratios[:, kept].T
+    weights /= weights.sum(axis=1, keepdims=True)
+    moves = (weights @ scouts.ends - tilt.shifts[kept]) * (tilt.widenings[kept, None] == 0)
+    # A move is shrunk by the share of it that is noise (James and Stein).
+    noise = 2 * moves.shape[1] * np.sum(weights**2, axis=1)
+    moves = np.nan_to_num(moves * np.maximum(1 - noise / np.sum(moves**2, axis=1), 0.0)[:, None])
+    # Few scouts judge each share, and too small a one costs more than too large a one.
+    return _with_plain(tilt.shifts[kept] + moves, tilt.widenings[kept], shares[kept] + EVEN * shares[kept].mean())

@@ -1,12 +1,12 @@
 """Features: scalar functions s(t, x), on which the sparse grid lies.
 
-Each built-in feature is a function of a sum over the coordinates, so that its Hessian is diagonal plus
-bend * gradient gradient^T, and its whole second-order expansion costs O(dim).
+Most are functions of a sum over the coordinates, so that the Hessian is diagonal plus bend * gradient gradient^T,
+and the whole second-order expansion costs O(dim).
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from ...compiling.calls import Function, call
 from ...compiling.jit import inner, kernel
 from ...paths.dynamics import Dynamics, Local, entry, locate
-from ...paths.lanes import LANES, exp, gather, zeros
+from ...paths.lanes import DENSE, LANES, exp, gather, multiply, zeros
+from .tables import form_at, look_up
 
 # These numbers are stored in saved solutions.
 COORDINATE = 0  # q[index]
@@ -22,8 +23,10 @@ RIDGE = 1  # weights.q
 BASKET = 2  # weights.x
 NORM = 3  # sum(weights x^2), or the log of it plus `parameter` if that is not 0
 SPREAD = 4  # sum(weights (q - origin)^2)
-SOFT_MAX = 5  # of q, at the temperature parameter * sqrt(time left). A negative one gives the minimum.
+# Of q - origin + weights * s, at the temperature parameter * s, where s^2 is the share of time left.
+SOFT_MAX = 5  # A negative temperature gives the minimum.
 FUNCTION = 6  # g (index -1) or a user's feature. `parameter` is 1 if it has two derivatives.
+LINEAR, QUADRATIC = 7, 8  # forms. For any other kind, a table is a profile that is applied to the feature.
 
 DIFFERENCE = 1e-3  # the step of finite differences, as a share of the Brownian motion's spread at the horizon
 
@@ -35,6 +38,15 @@ class Feature:
     parameter: float = 0.0
     weights: np.ndarray | float = 0.0
     origin: np.ndarray | float = 0.0
+    table: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def derived(self) -> bool:
+        return self.kind != COORDINATE or self.profiled
+
+    @property
+    def profiled(self) -> bool:
+        return self.kind < LINEAR and self.table.size > 0
 
 
 class Features(NamedTuple):
@@ -46,6 +58,8 @@ class Features(NamedTuple):
     row: np.ndarray
     vectors: np.ndarray  # row x (weights, origin) x dim
     functions: np.ndarray  # row x the fields of a Function
+    tables: np.ndarray  # end to end
+    starts: np.ndarray  # of each feature's table, then the end
 
     @classmethod
     def of(cls, features: Sequence[Feature], dim: int, functions: dict[int, Function]) -> "Features":
@@ -61,6 +75,8 @@ class Features(NamedTuple):
             np.cumsum(kind != COORDINATE) - 1,
             vectors,
             np.array([functions[f.index] if f.kind == FUNCTION else (0, 0) for f in derived], np.int64).reshape(-1, 2),
+            np.concatenate([np.empty(0), *(f.table for f in features)]),
+            np.cumsum([0, *(f.table.size for f in features)]),
         )
 
 
@@ -72,6 +88,10 @@ class Jet(NamedTuple):
     value: np.ndarray
     second: np.ndarray  # the diagonal part of the second-order term, less its mean
     bend: np.ndarray
+    gain: np.ndarray  # the slope of the feature's profile, or 1
+    turn: np.ndarray  # its second derivative
+    form: np.ndarray  # this and the rest are scratch space
+    rows: np.ndarray
 
 
 @inner
@@ -81,27 +101,38 @@ def expand(
     features: Features,
     f: int,
     t: float,
+    h: float,
     q: np.ndarray,
     jet: Jet,
     gradient: np.ndarray,
 ) -> None:
-    """Fill row f of the jet, and the gradient in q, of a feature that is a function of a sum."""
+    """Fill row f of the jet, and the gradient in q, of a feature that is no coordinate and no function."""
     kind, parameter, x, excess = features.kind[f], features.parameter[f], local.x, jet.excess
     weights, origin = features.vectors[features.row[f], 0], features.vectors[features.row[f], 1]
     value, second, bend = jet.value[f], jet.second[f], jet.bend[f]
     for b in range(LANES):
         value[b] = second[b] = bend[b] = 0.0
     if kind == SOFT_MAX:
-        beta = 1 / (parameter * math.sqrt(1.002 - t / dynamics.horizon))
-        _soft_max(beta, q, excess, value, second, bend, gradient)
+        left = math.sqrt(1.002 - t / dynamics.horizon)
+        for i in range(len(q)):
+            for b in range(LANES):
+                jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left
+        _soft_max(1 / (parameter * left), jet.rows, excess, value, second, bend, gradient)
+        return
+    if kind >= LINEAR:
+        form = jet.form[: 2 + len(q) * (kind == QUADRATIC)]
+        form_at(features.tables[features.starts[f] : features.starts[f + 1]], t / dynamics.horizon, form)
+        _form(form, q, jet.rows, value, gradient)
+        if kind == QUADRATIC and h > 0:
+            _form_second(dynamics, form[2:], h, jet, second)
         return
     for i in range(len(q)):
         w = weights[i]
-        if kind == RIDGE:
+        if kind == RIDGE or (kind == BASKET and not dynamics.geometric[i]):
             for b in range(LANES):
                 value[b] += w * q[i, b]
                 gradient[i, b] = w
-        elif dynamics.geometric and kind != SPREAD:
+        elif dynamics.geometric[i] and kind != SPREAD:
             power = 1.0 if kind == BASKET else 2.0
             for b in range(LANES):
                 term = w * x[i, b] * (1.0 if kind == BASKET else x[i, b])
@@ -120,6 +151,44 @@ def expand(
         _normalise(bend, second, gradient)
         for b in range(LANES):
             value[b], bend[b] = -math.log(bend[b]), -1.0
+
+
+@inner
+def _form(form: np.ndarray, q: np.ndarray, offset: np.ndarray, value: np.ndarray, gradient: np.ndarray) -> None:
+    for i in range(len(q)):
+        for b in range(LANES):
+            offset[i, b], gradient[i, b] = q[i, b] - form[0, i], 0.0
+    if len(form) > 2:
+        multiply(form[2:], np.int64(DENSE), offset, gradient)
+    for i in range(len(q)):
+        for b in range(LANES):
+            value[b] += offset[i, b] * (form[1, i] + gradient[i, b])
+            gradient[i, b] = form[1, i] + 2 * gradient[i, b]
+
+
+@inner
+def _form_second(dynamics: Dynamics, matrix: np.ndarray, h: float, jet: Jet, second: np.ndarray) -> None:
+    """move.Q.move less its mean. Where that mean would cost dim^3, the diagonal of Q has to do."""
+    d, mean = len(matrix), 0.0
+    for i in range(d):
+        for b in range(LANES):
+            second[b] += matrix[i, i] * jet.excess[i, b]
+        matrix[i, i] = 0.0
+    if dynamics.model.full_vol or (dynamics.local_vol and dynamics.root.size):
+        return
+    for i in range(len(dynamics.correlation)):
+        for j in range(d):
+            mean += matrix[i, j] * dynamics.correlation[i, j] * dynamics.scale[i] * dynamics.scale[j]
+    multiply(matrix, np.int64(DENSE), jet.move, jet.rows)
+    for i in range(d):
+        for b in range(LANES):
+            second[b] += jet.move[i, b] * jet.rows[i, b] - h * mean / d
+
+
+@inner
+def apply_profile(features: Features, f: int, t: float, jet: Jet) -> None:
+    if features.kind[f] < LINEAR and features.starts[f + 1] > features.starts[f]:
+        look_up(features.tables[features.starts[f] :], t, jet.value[f], jet.gain[f], jet.turn[f])
 
 
 @inner
@@ -178,7 +247,7 @@ def expand_function(
             for sign in (step, -step):
                 for i in range(low, high):
                     e = sign * (entry(dynamics, local, i, j, b) if j < d else jet.move[i, b] / math.sqrt(h))
-                    point[i] = x[i, b] * (1 + e + e * e / 2) if dynamics.geometric else x[i, b] + e
+                    point[i] = x[i, b] * (1 + e + e * e / 2) if dynamics.geometric[i] else x[i, b] + e
                 change = call(function, t, point, 0.0, point, point) - here
                 odd, even = odd + change / (2 * sign), even + change
             for i in range(low, high):
@@ -210,23 +279,29 @@ def values(
         for f in range(features.kind.size):
             value = jet.value[f]
             if features.kind[f] == COORDINATE:
-                value = q[features.which[f]]
+                for b in range(LANES):
+                    value[b] = q[features.which[f], b]
             elif features.kind[f] == FUNCTION:
                 function = Function(features.functions[features.row[f], 0], features.functions[features.row[f], 1])
                 for b in range(LANES):
                     gather(local.x, b, point)
                     value[b] = call(function, t, point, 0.0, point, point)
             else:
-                expand(dynamics, local, features, f, t, q, jet, local.scratch)
+                expand(dynamics, local, features, f, t, 0.0, q, jet, local.scratch)
+            apply_profile(features, f, t, jet)
             for b in range(LANES):
                 out[k, f, b] = value[b]
 
 
-def new_jet(dim: int, count: int) -> Jet:
-    return Jet(*zeros(2, dim), *zeros(3, count))
+def new_jet(features: Features) -> Jet:
+    dim, count = features.vectors.shape[2], features.kind.size
+    form = np.zeros((2 + dim * bool(np.any(features.kind == QUADRATIC)), dim))
+    (move, excess, rows), (value, second, bend, gain, turn) = zeros(3, dim), zeros(5, count)
+    gain[:] = 1.0
+    return Jet(move, excess, value, second, bend, gain, turn, form, rows)
 
 
 def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: np.ndarray) -> np.ndarray:
     out = np.empty((len(blocks), features.kind.size, LANES))
-    values(dynamics, Local.of(dynamics), features, t, blocks, new_jet(dynamics.mu.size, features.kind.size), out)
+    values(dynamics, Local.of(dynamics), features, t, blocks, new_jet(features), out)
     return out

@@ -5,7 +5,7 @@ splines in time. The frame moves because in high dimension the cloud of a featur
 and travels many times its width.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,11 +13,25 @@ import numpy as np
 
 from ...compiling.calls import Function
 from ...compiling.jit import inner, kernel
-from ...paths.clock import splines, to_time
+from ...paths.clock import splines, to_clock
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, fill, zeros
 from .basis import Layout, Term, tabulate
-from .features import COORDINATE, FUNCTION, Feature, Features, Jet, expand, expand_function, loading, new_jet
+from .features import (
+    COORDINATE,
+    FUNCTION,
+    RIDGE,
+    Feature,
+    Features,
+    Jet,
+    apply_profile,
+    expand,
+    expand_function,
+    loading,
+    new_jet,
+)
+
+SPARE = 7  # rows of scratch space
 
 
 class Fit(NamedTuple):
@@ -32,6 +46,8 @@ class Fit(NamedTuple):
     support: np.ndarray  # feature x (first, last + 1 component of W that moves it, first row in `load`)
     pairs: np.ndarray  # the pairs of features that share a term
     term_pairs: np.ndarray  # term x the pairs of its factors (0, 1), (0, 2), (1, 2)
+    guide: np.ndarray
+    ridges: bool  # v is a plain sum of profiles on ridges and coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +57,34 @@ class Surrogate:
     coefficient: np.ndarray  # spline x term
     centre: np.ndarray  # spline x feature
     scale: np.ndarray
+    policy: np.ndarray | float = 0.0  # under a constant, the z at which the driver is linearised
+    guide: np.ndarray = field(default_factory=lambda: np.empty(0))  # a profile of the first feature: see `steer`
+    _packed: list[Fit] = field(default_factory=list, init=False, repr=False)  # what all grids share
 
     @classmethod
-    def constant(cls, value: float) -> "Surrogate":
-        return cls([], [()], np.full((4, 1), value), np.zeros((4, 0)), np.zeros(0))
+    def constant(cls, value: float, policy: np.ndarray | float = 0.0) -> "Surrogate":
+        return cls([], [()], np.full((4, 1), value), np.zeros((4, 0)), np.zeros(0), policy)
 
-    def on(self, clock: np.ndarray, dynamics: Dynamics, functions: dict[int, Function]) -> Fit:
+    @classmethod
+    def sum_of(cls, features: list[Feature], constant: float) -> "Surrogate":
+        count = len(features)
+        terms: list[Term] = [(), *(((f, 1),) for f in range(count))]
+        return cls(features, terms, np.tile([constant, *[1.0] * count], (4, 1)), np.zeros((4, count)), np.ones(count))
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether v is a constant plus its features, as they are."""
+        plain = len(self.terms) == len(self.features) + 1 > 1 and not self.centre.any()
+        return plain and bool(np.all(self.coefficient[:, 1:] == 1) and np.all(self.scale == 1))
+
+    def on(self, times: np.ndarray, dynamics: Dynamics, functions: dict[int, Function]) -> Fit:
+        if not self._packed:
+            self._packed.append(self._pack(dynamics, functions))
+        clock = to_clock(times, dynamics.horizon)
+        coefficient, centre = (splines(clock, len(table)) @ table for table in (self.coefficient, self.centre))
+        return self._packed[0]._replace(times=times, coefficient=coefficient, centre=centre)
+
+    def _pack(self, dynamics: Dynamics, functions: dict[int, Function]) -> Fit:
         d = dynamics.mu.size
         support, rows = np.zeros((len(self.features), 3), dtype=np.int64), 0
         for row, f in zip(support, self.features, strict=True):
@@ -60,13 +98,15 @@ class Surrogate:
         return Fit(
             Features.of(self.features, d, functions),
             Layout.of(self.terms, len(self.features)),
-            to_time(clock, dynamics.horizon),
-            splines(clock, len(self.coefficient)) @ self.coefficient,
-            splines(clock, len(self.centre)) @ self.centre,
+            np.empty(0),
+            self.coefficient,
+            self.centre,
             self.scale,
             support,
             np.array(list(pairs), dtype=np.int64).reshape(-1, 2),
             term_pairs,
+            self.guide,
+            self.is_sum and all(f.profiled and f.kind <= RIDGE for f in self.features),
         )
 
 
@@ -88,12 +128,23 @@ class Work(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics, fit: Fit) -> "Work":
         d, count = dynamics.mu.size, fit.scale.size
-        sizes = (int(np.sum(fit.support[:, 1] - fit.support[:, 0])), count, fit.layout.start[-1], len(fit.pairs), 3, d)
+        sizes = (
+            int(np.sum(fit.support[:, 1] - fit.support[:, 0])),
+            count,
+            fit.layout.start[-1],
+            len(fit.pairs),
+            SPARE,
+            d,
+        )
         load, first, adjoint, cross, spare, z = (zeros(size) for size in sizes)
         y, hedge = zeros(2)
-        return cls(
-            Local.of(dynamics), new_jet(d, count), y, z, hedge, load, first, fit.layout.table(), adjoint, cross, spare
-        )
+        features, jet = fit.features, new_jet(fit.features)
+        for f in np.flatnonzero((features.kind <= RIDGE) & (not dynamics.local_vol)):  # their loads never change
+            low, high, row = fit.support[f]
+            gradient = features.vectors[features.row[f], 0] if features.kind[f] else np.arange(d) == features.which[f]
+            loads = dynamics.scale * gradient
+            load[row : row + high - low] = (loads @ dynamics.root if dynamics.root.size else loads)[low:high, None]
+        return cls(Local.of(dynamics), jet, y, z, hedge, load, first, fit.layout.table(), adjoint, cross, spare)
 
 
 @inner
@@ -102,11 +153,14 @@ def evaluate(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray
 
     The hedge is z.dw + (dw.H.dw - h trace H) / 2, with H the Hessian of v along W. Its mean is zero whatever
     v is, and its second part makes the variance that a step leaves O(h^3) rather than O(h^2).
+    `work.local` must hold the coefficients at q.
     """
-    coefficients(dynamics, fit.times[n], q, work.local)
     move, excess, variance = work.jet.move, work.jet.excess, work.local.variance
-    copy(dw, move)
-    apply(dynamics, work.local, False, move)
+    apply(dynamics, work.local, np.bool_(False), dw, move)
+    if not fit.scale.size:  # z stays the policy, and the hedge 0
+        for b in range(LANES):
+            work.y[b] = fit.coefficient[n, 0]
+        return
     for i in range(len(q)):
         for b in range(LANES):
             excess[i, b] = move[i, b] ** 2 - h * variance[i, b]
@@ -125,20 +179,24 @@ def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarra
         load = work.load[row : row + high - low]
         value = jet.value[f]
         if features.kind[f] == COORDINATE:
-            value = q[features.which[f]]
-            loading(dynamics, local, features.which[f], load)
+            for b in range(LANES):
+                value[b] = q[features.which[f], b]
+            if dynamics.local_vol:
+                loading(dynamics, local, features.which[f], load)
         elif features.kind[f] == FUNCTION:
             expand_function(dynamics, local, features, f, fit.times[n], h, jet, load)
         else:
-            expand(dynamics, local, features, f, fit.times[n], q, jet, load)
-            apply(dynamics, local, True, load)
+            expand(dynamics, local, features, f, fit.times[n], h, q, jet, work.z)  # z is free until `_chain`
+            if dynamics.local_vol or features.kind[f] != RIDGE:
+                apply(dynamics, local, np.bool_(True), work.z, load)
+        apply_profile(features, f, fit.times[n], jet)
         for i in range(high - low):
             noise = dw[low + i]
             for b in range(LANES):
                 first[f, b] += load[i, b] * noise[b]
         centre, inverse = fit.centre[n, f], 1 / fit.scale[f]
         for b in range(LANES):
-            jet.value[f, b] = (value[b] - centre) * inverse
+            value[b] = (value[b] - centre) * inverse
 
 
 @inner
@@ -176,11 +234,14 @@ def _chain(fit: Fit, h: float, work: Work) -> None:
     for b in range(LANES):
         hedge[b] = 0.0
     for f in range(fit.scale.size):
-        fill(work.spare, 0.0)
+        fill(work.spare[:2], 0.0)
         inverse = 1 / fit.scale[f]
         for r in range(fit.layout.start[f], fit.layout.start[f + 1]):
             _add(slope, inverse, work.adjoint[r], work.table[1, r], one)
             _add(curve, inverse * inverse, work.adjoint[r], work.table[2, r], one)
+        for b in range(LANES):  # back through the profile
+            curve[b] = curve[b] * jet.gain[f, b] ** 2 + slope[b] * jet.turn[f, b]
+            slope[b] *= jet.gain[f, b]
         _add(curve, 1.0, slope, jet.bend[f], one)
         _add(hedge, 1.0, slope, work.first[f], one)
         _add(hedge, 1.0, slope, jet.second[f], one)
@@ -189,6 +250,8 @@ def _chain(fit: Fit, h: float, work: Work) -> None:
             _add(z[i], 1.0, slope, work.load[fit.support[f, 2] + i - fit.support[f, 0]], one)
     for k in range(len(fit.pairs)):
         f, g = fit.pairs[k, 0], fit.pairs[k, 1]
+        for b in range(LANES):
+            work.cross[k, b] *= jet.gain[f, b] * jet.gain[g, b]
         _second_order(fit, f, g, 1 / (fit.scale[f] * fit.scale[g]), work.cross[k], h, work)
 
 
@@ -207,6 +270,7 @@ def _evaluate_blocks(
     dynamics: Dynamics, fit: Fit, blocks: np.ndarray, still: np.ndarray, work: Work, out: np.ndarray
 ) -> None:
     for k in range(len(blocks)):
+        coefficients(dynamics, fit.times[0], 0.0, blocks[k], work.local)
         evaluate(dynamics, fit, np.int64(0), blocks[k], still, 0.0, work)
         copy(work.z, out[k, 1:])
         for b in range(LANES):

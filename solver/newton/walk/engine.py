@@ -1,7 +1,9 @@
 """What the parts of one solve share: the compiled equation, the threads, the random streams and the budget."""
 
+import math
 import threading
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from numba.core import event
@@ -9,15 +11,23 @@ from numba.core import event
 from ...compiling.calls import Function
 from ...compiling.compiler import compile_features
 from ...equation.problem import Problem
-from ...paths.clock import grid
+from ...paths.bridge import Bridge, Motion, Tilt
 from ...paths.dynamics import Dynamics
 from ...paths.lanes import LANES
 from ...paths.noise import generator, new_stream
 from ...paths.team import Team
-from ..surrogate.features import COORDINATE, FUNCTION
+from ...paths.timeline import Timeline
+from ..aim import Aim
+from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RIDGE
 from ..surrogate.function import Fit, Surrogate
-from .linear import FULL, RADIAL, SUBSPACE, Structure
+from .linear import FULL, MATRIX, RADIAL, SUBSPACE, Structure
 from .steps import Walker
+
+TASK_WORK = 2e-3  # a shorter task would spend much of its time in Python
+LOOK_UP = 20  # nanoseconds, in a profile
+TASKS, TASK_BLOCKS = 64, 2048  # long work is cut into so many tasks, of at most so many blocks
+# The clock is believed once this share of its budget has passed, so that a slow start does not sway a quick solve.
+CLOCK_PRIOR = 1 / 500
 
 
 def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
@@ -28,68 +38,113 @@ def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
 
 
 class Engine:
-    """Work is cut into tasks by its size alone, each with its own random stream, so threads change no bit."""
+    """Work is cut into tasks by its size alone, each with its own random stream, so threads change no bit.
 
-    def __init__(self, problem: Problem, seed: int, team: Team) -> None:
-        self.problem, self.dim = problem, problem.dim
+    The survey fills in the timeline, the driver's structure, and the axis of the Sobol points.
+    """
+
+    def __init__(self, problem: Problem, aim: Aim, seed: int, team: Team) -> None:
+        self.problem, self.aim, self.dim = problem, aim, problem.dim
         self.dynamics, self.functions = compiled(problem)
-        self.structure = Structure(SUBSPACE, np.zeros((0, self.dim)), 0.0, 1.0, 0.0)
+        self.structure, self.axis = Structure.idle(self.dim), np.zeros(self.dim)
+        self.timeline = Timeline(np.array([0.0, problem.horizon]))
         self.work = 0.0  # in seconds of a nominal core
         self._seeds = np.random.SeedSequence(seed)
-        self.map, self._kept = team.map, threading.local()
+        self.map = team.map
         self._start = time.perf_counter()
         self.compiling = event.TimingListener()
 
     @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._start - (self.compiling.duration if self.compiling.done else 0.0)
+    def work_left(self) -> float:
+        return self.aim.max_work - self.work
+
+    @property
+    def clock_left(self) -> float:
+        """The work that the remaining seconds allow, at the pace so far."""
+        limit = self.aim.max_seconds
+        if limit is None:
+            return math.inf
+        seconds = time.perf_counter() - self._start - (self.compiling.duration if self.compiling.done else 0.0)
+        return (limit - seconds) * (self.work + CLOCK_PRIOR * limit) / (seconds + CLOCK_PRIOR * limit)
+
+    @property
+    def left(self) -> float:
+        return min(self.work_left, self.clock_left)
 
     def rng(self) -> np.random.Generator:
         return generator(self._seeds.spawn(1)[0])
 
-    def tasks(self, blocks: int) -> list[tuple[slice, np.random.Generator]]:
-        size = min(max(blocks // 16, 1), max(512 // self.dim, 4), 32)
-        return [(slice(k, min(k + size, blocks)), self.rng()) for k in range(0, blocks, size)]
+    def tasks(self, blocks: int, path_cost: float) -> Iterator[tuple[slice, np.random.Generator]]:
+        """Cut up so many blocks of paths, and charge for them."""
+        self.work += blocks * LANES * path_cost
+        size = max(int(TASK_WORK / (LANES * path_cost)), blocks // TASKS)
+        size = max(min(size, TASK_BLOCKS // (self.dim if self.problem.forward.uniform else 1)), 1)
+        return ((slice(k, min(k + size, blocks)), self.rng()) for k in range(0, blocks, size))
 
     def starts(self, blocks: int, rng: np.random.Generator, edges: bool = False) -> np.ndarray:
-        """Draw the start. With `edges`, lean towards the box's edges and corners, where a fit is weakest."""
-        forward, shape = self.problem.forward, (blocks, self.dim, LANES)
-        share = rng.random(shape) if forward.uniform else np.zeros(shape)
+        """Draw the start: one block, if it is a point. With `edges`, lean to a box's edges, where a fit is weakest."""
+        forward = self.problem.forward
+        share = rng.random((blocks, LANES, self.dim)) if forward.uniform else np.zeros((1, LANES, self.dim))
         if edges and forward.uniform:
-            share += rng.random((blocks, 1, LANES)) * (np.sin(np.pi / 2 * share) ** 2 - share)
-        return self.dynamics.to_state(np.ascontiguousarray(forward.start_at(share.mT).mT))
+            share += rng.random((blocks, LANES, 1)) * (np.sin(np.pi / 2 * share) ** 2 - share)
+        return np.ascontiguousarray(self.dynamics.to_state(forward.start_at(share)).mT)
 
-    def fit(self, surrogate: Surrogate, steps: int) -> Fit:
-        return surrogate.on(grid(steps), self.dynamics, self.functions)
-
-    def walker(self, fit: Fit, rng: np.random.Generator) -> Walker:
-        """A thread has one walker at a time: it keeps its arrays from task to task."""
-        kept = getattr(self._kept, "walker", None)
-        if kept is None or kept.fit is not fit or kept.structure is not self.structure:
-            kept = self._kept.walker = Walker.of(self.dynamics, self.structure, fit)
-        kept.stream[:], kept.stiffness[:] = new_stream(rng), 0.0
-        return kept
+    @property
+    def call_cost(self) -> float:
+        """The work of one call of a user's function."""
+        return (10 + 0.4 * self.dim) * 1e-9
 
     def step_cost(self, fit: Fit) -> float:
         """The work of one step of one path, from a count of its operations."""
-        d, model, structure = self.dim, self.dynamics.model, self.structure
-        call = 20 + 0.4 * d
-        differences = {SUBSPACE: len(structure.directions), RADIAL: len(structure.directions) + 1, FULL: d}[
-            structure.mode
-        ]
-        calls = 2 + (min(differences, 1) if model.driver_dz.address else differences)
-        product = 0.3 * d if self.dynamics.diagonal else 0.15 * d * d
-        derived = np.sum(fit.features.kind != COORDINATE)
-        functions = np.sum(fit.features.kind == FUNCTION)
+        d, dynamics, structure, kinds = self.dim, self.dynamics, self.structure, fit.features.kind
+        call, directions = 1e9 * self.call_cost, len(structure.directions)
+        differences = {SUBSPACE: directions, RADIAL: directions + 1, MATRIX: 0, FULL: d}[structure.mode]
+        calls = 2 + (min(differences, 1) if dynamics.model.driver_dz.address else differences)
+        matrix = 0.03 * d * d
+        product = 0.2 * d + (0 if dynamics.diagonal else 5 * matrix if dynamics.model.full_vol else matrix)
         nanoseconds = (
-            7 * d
+            15
+            + 2.5 * d
             + calls * call
-            + self.dynamics.general * 2 * (call + 2 * d ** (1 + model.full_vol))
+            + 2 * matrix * (np.sum(kinds == QUADRATIC) + (structure.mode == MATRIX))
+            + (dynamics.general + dynamics.local_vol) * (2 * call + d)
+            + dynamics.model.full_vol * 2 * d * d
+            + dynamics.floors.size * 10
             + 2 * product
-            + derived * (2 * d + product)
-            + functions * 2 * d * (call + (not self.dynamics.diagonal) * 2 * d)
-            + fit.layout.start[-1] * 2
-            + len(fit.layout.rows) * 1.5
-            + (len(fit.pairs) + 4 * fit.scale.size) * (1 if self.dynamics.diagonal else 0.2 * d)
+            + np.sum(kinds != COORDINATE) * d
+            + np.sum(kinds > (COORDINATE if dynamics.local_vol else RIDGE)) * product
+            + np.sum(kinds == FUNCTION) * 2 * d * (call + (not dynamics.diagonal) * 2 * d)
+            + np.count_nonzero(np.diff(fit.features.starts)) * LOOK_UP
+            + (fit.guide.size > 0) * (LOOK_UP + 15 + 2 * d + product)
+            + fit.ridges * fit.scale.size * (3 * LOOK_UP + 0.5 * d)
+            + fit.layout.start[-1] * 1.5
+            + len(fit.layout.rows)
+            + (len(fit.pairs) + 4 * fit.scale.size) * (1 if dynamics.diagonal else 0.1 * d)
         )
         return float(nanoseconds) * 1e-9
+
+
+class Course:
+    """All that paths need to be walked under one surrogate, on one level's grid."""
+
+    def __init__(self, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt | None = None) -> None:
+        self.dynamics, self.structure = engine.dynamics, engine.structure
+        self.level, self.tilt = level, tilt or Tilt.none(engine.dim)
+        self.times, self.shared = engine.timeline.grid(level)
+        self.steps = self.times.size - 1
+        self.fit = surrogate.on(self.times, engine.dynamics, engine.functions)
+        self.bridge = Bridge.of(self.times, engine.axis, self.tilt)
+        ends = engine.call_cost + 1e-9 * self.tilt.shares.size * (1 + 0.03 * engine.dim)
+        self.path_cost = self.steps * engine.step_cost(self.fit) + ends
+        self._policy, self._kept = surrogate.policy, threading.local()
+
+    def kit(self, rng: np.random.Generator) -> tuple[Walker, Motion]:
+        """This thread's arrays, which it keeps from task to task, with fresh noise."""
+        if not hasattr(self._kept, "walker"):
+            self._kept.walker, self._kept.motion = (
+                Walker.of(self.dynamics, self.structure, self.fit),
+                Motion.of(self.bridge),
+            )
+        self._kept.walker.work.z.T[:] = self._policy
+        self._kept.motion.stream[:], self._kept.walker.stiffness[:] = new_stream(rng), 0.0
+        return self._kept.walker, self._kept.motion

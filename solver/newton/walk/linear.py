@@ -6,13 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import Model, call, driver
-from ...compiling.jit import inner
-from ...paths.lanes import LANES, gather, zeros
+from ...compiling.jit import inner, kernel
+from ...paths.lanes import DENSE, LANES, exp, gather, multiply, zeros
 
 # How f_z is found when the user gave no derivative. Most drivers need far fewer than dim differences.
 SUBSPACE = 0  # f depends on z only through a few directions
 RADIAL = 1  # and through |z|
-FULL = 2
+MATRIX = 2  # f_z is a fixed linear function of z and x, as in most control problems
+FULL = 3
+
+RELATIVE_STEP = 1e-7  # of differences, where z is far beyond its usual size
+MAX_SUBSTEPS = 200
+DEFECT = 0.1  # a substep is kept if the curvature of f changes it by less than this share
 
 
 class Structure(NamedTuple):
@@ -20,17 +25,38 @@ class Structure(NamedTuple):
 
     mode: int
     directions: np.ndarray
+    matrices: np.ndarray  # for MATRIX: f_z = matrices[0] z + matrices[1] x + offset
+    offset: np.ndarray
     y_step: float  # 0 if f does not depend on y
     z_step: float
     y_typical: float
+    strength: float = 1.0  # the driver is multiplied by this
+
+    @classmethod
+    def idle(cls, dim: int) -> "Structure":
+        """Under this the driver does not act, and the paths are those of the forward process."""
+        return cls(SUBSPACE, np.zeros((0, dim)), np.zeros((0, 0, 0)), np.zeros(0), 0.0, 1.0, 0.0, 0.0)
+
+    @property
+    def uses_z(self) -> bool:
+        return self.mode != SUBSPACE or len(self.directions) > 0
+
+
+class Limits(NamedTuple):
+    """Within which y is believed. They are *firm* if u itself cannot leave them."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    firm: bool = False
 
 
 class Tangent(NamedTuple):
-    """f is about source + rate * y + theta.z. The last four are scratch vectors."""
+    """f is about source + rate * y + theta.z. The rest is scratch space."""
 
     source: np.ndarray
     rate: np.ndarray
     theta: np.ndarray
+    rows: np.ndarray
     x: np.ndarray
     z: np.ndarray
     slope: np.ndarray
@@ -38,16 +64,21 @@ class Tangent(NamedTuple):
 
     @classmethod
     def of(cls, dim: int) -> "Tangent":
-        return cls(zeros(), zeros(), zeros(dim), *np.zeros((4, dim)))
+        return cls(zeros(), zeros(), zeros(dim), zeros(dim), *np.zeros((4, dim)))
 
 
 @inner
 def linearise(
     model: Model, structure: Structure, t: float, xs: np.ndarray, ys: np.ndarray, zs: np.ndarray, tangent: Tangent
 ) -> None:
-    source, rate, theta, x, z, slope, rest = tangent
-    d, step, directions = x.size, structure.z_step, structure.directions
+    source, rate, theta, rows, x, z, slope, rest = tangent
+    d, directions, strength = x.size, structure.directions, structure.strength
     uses_z = structure.mode != SUBSPACE or len(directions) > 0
+    if strength == 0:
+        return
+    if structure.mode == MATRIX:
+        multiply(structure.matrices[0], np.int64(DENSE), zs, theta)
+        multiply(structure.matrices[1], np.int64(DENSE), xs, rows)
     for b in range(LANES):
         gather(xs, b, x)
         gather(zs, b, z)
@@ -62,11 +93,15 @@ def linearise(
             rate[b] = call(model.driver_dy, t, x, y, z, z)
         else:
             rate[b] = (driver(model, t, x, y + structure.y_step, z) - f) / structure.y_step
-        source[b] = f - rate[b] * y
+        source[b], rate[b] = strength * (f - rate[b] * y), strength * rate[b]
         if not uses_z:
             continue
+        step = structure.z_step + RELATIVE_STEP * math.sqrt(_dot(z, z))
         if model.driver_dz.address:
             call(model.driver_dz, t, x, y, z, slope)
+        elif structure.mode == MATRIX:
+            for i in range(d):
+                slope[i] = theta[i, b] + rows[i, b] + structure.offset[i]
         elif structure.mode == FULL:
             for i in range(d):
                 z[i] += step
@@ -85,9 +120,9 @@ def linearise(
                 for i in range(d):
                     rest[i] /= length
                 _add_slope(model, t, x, y, z, f, step, rest, slope)
-        source[b] -= _dot(slope, z)
+        source[b] -= strength * _dot(slope, z)
         for i in range(d):
-            theta[i, b] = slope[i]
+            theta[i, b] = strength * slope[i]
 
 
 @inner
@@ -117,3 +152,49 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     for i in range(left.size):
         total += left[i] * right[i]
     return total
+
+
+@kernel(inline="always")
+def mean_growth(a: float) -> float:
+    """(exp(a) - 1) / a."""
+    return (exp(a) - 1) / a if abs(a) > 1e-4 else 1 + a / 2 + a * a / 6
+
+
+@inner
+def react(
+    model: Model,
+    structure: Structure,
+    t: float,
+    x: np.ndarray,
+    z: np.ndarray,
+    y: float,
+    lean: float,
+    time: float,
+    limits: Limits,
+) -> float:
+    """Follow y' = f(t, x, y, z) - lean for `time`, by exponential steps. Return NaN if y runs away.
+
+    Outside the limits, f goes on as a line that does not feed growth: the hedge's noise alone must not set off a
+    blow-up. Firm limits also put y back at once where f would not, lest it tip into another basin.
+    """
+    step, (low, high, firm) = time, limits
+    for _ in range(MAX_SUBSTEPS):
+        inside = min(max(y, low), high)
+        f = structure.strength * driver(model, t, x, inside, z)
+        rate = (structure.strength * driver(model, t, x, inside + structure.y_step, z) - f) / structure.y_step
+        beyond, y = min(rate, 0.0), inside if firm and rate > 0 else y
+        f += beyond * (y - inside)
+        change = step * mean_growth(rate * step) * (f - lean)
+        inside = min(max(y + change, low), high)
+        defect = (
+            structure.strength * driver(model, t, x, inside, z) + beyond * (y + change - inside) - f - rate * change
+        )
+        # Where f pulls y back, a defect only moves the point of rest.
+        if abs(defect) * step <= (DEFECT * abs(change) + 1e-3 * structure.y_step) * (1 - beyond * step):
+            y, time = y + change, time - step
+            if time <= 0:
+                return y
+            step = min(2 * step, time)
+        else:
+            step /= 3
+    return math.nan

@@ -1,40 +1,56 @@
-"""Paths kept for a regression."""
+"""Paths that are kept, with the value Y that each shows at a few dates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ...paths.clock import grid, to_time
-from ...paths.lanes import LANES, to_rows
+from ...paths.clock import grid, to_clock
+from ...paths.lanes import LANES, to_lanes, to_rows
+from ...paths.sobol import new_keys
 from ..surrogate.function import Surrogate
-from .engine import Engine
-from .steps import record
+from .engine import Course, Engine
+from .linear import Limits
+from .walks import Trail, record
 
 # Starts are scattered by up to this share of the spread at the horizon, so that the fit has a slope at t = 0.
 SCATTER = 0.25
+# Under a drift that pulls back at the rate k, successive moves have the correlation -k h / 2. Steps fail at k h = 1.
+RECOIL = -0.25
+REACTION_COST = 8  # calls of f for each step on the way back
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """The horizon is left out of `times`, `fitted` and `target`: a kink in g would mislead the choice of terms."""
+
+    level: int
     clock: np.ndarray
     times: np.ndarray
     states: np.ndarray  # block x date x dim x lane
     fitted: np.ndarray  # date x path: v, the surrogate that the paths were drawn under
-    target: np.ndarray  # date x path: R from that date on
+    target: np.ndarray  # date x path: Y
+    ends: np.ndarray  # g
+    discounts: np.ndarray  # the mean discount at each date
+    stable: bool  # the steps are short enough for the drift
 
     @property
     def paths(self) -> int:
         return self.target.shape[1]
 
-    @property
-    def loss(self) -> float:
-        """The mean square of R - v at the start. It is zero for the true solution."""
-        return float(np.mean((self.target[0] - self.fitted[0]) ** 2))
+    @cached_property
+    def losses(self) -> np.ndarray:
+        """The mean square of Y - v at each date. It is zero for the true solution."""
+        return np.mean((self.target - self.fitted) ** 2, axis=1)
 
     @property
-    def variance(self) -> float:
-        """The part of the loss that comes from the slope of v, not its level."""
-        return float(np.var(self.target[0] - self.fitted[0]))
+    def misfit(self) -> float:
+        """The loss at the start, which is what y0 feels, and over all dates, where a wrong v may hide."""
+        return float(self.losses[0] + self.losses.mean())
+
+    @property
+    def usable(self) -> bool:
+        return self.stable and bool(np.isfinite(self.misfit))
 
     def blocks(self, date: int) -> np.ndarray:
         return np.ascontiguousarray(self.states[:, date])
@@ -44,25 +60,61 @@ class Sample:
 
 
 def draw_sample(
-    engine: Engine, surrogate: Surrogate, paths: int, steps: int, dates: int, scatter: float = SCATTER
+    engine: Engine,
+    surrogate: Surrogate,
+    paths: int,
+    level: int,
+    dates: int,
+    *,
+    scatter: float = SCATTER,
+    limits: Limits | None = None,
+    pushes: np.ndarray | None = None,
+    policies: np.ndarray | None = None,
 ) -> Sample:
-    blocks, fit, horizon = paths // LANES, engine.fit(surrogate, steps), engine.problem.horizon
-    states, books = np.empty((blocks, dates + 1, engine.dim, LANES)), np.empty((blocks, dates + 1, 3, LANES))
+    """Keep the paths at the dates of the level's grid that lie nearest to `dates` even steps of the clock.
 
-    def task(item: tuple[slice, np.random.Generator]) -> None:
+    With `limits`, Y follows f itself between them, and else its tangent. `pushes` has a row for each path: the
+    drift of W, times sqrt(T). So has `policies`: the z at which a constant surrogate linearises f.
+    """
+    course, blocks, horizon = Course(engine, surrogate, level), paths // LANES, engine.problem.horizon
+    clock = to_clock(course.times, horizon)
+    kept = np.abs(clock - grid(dates)[:, None]).argmin(axis=1)
+    kept[:-1], kept[-1] = np.minimum(kept[:-1], course.steps - 1), course.steps
+    states, values = np.empty((blocks, dates + 1, engine.dim, LANES)), np.empty((blocks, dates + 1, 2, LANES))
+    keys = new_keys(engine.rng(), 1, course.bridge.dimensions)[0]
+
+    def task(item: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
         part, rng = item
-        starts = engine.starts(part.stop - part.start, rng, edges=scatter > 0)
-        kicks = rng.standard_normal(starts.shape) * rng.random((len(starts), 1, LANES)) * scatter * horizon**0.5
-        record(
-            engine.walker(fit, rng), starts, kicks, 0 * kicks, states[part], books[part], np.zeros((len(starts), LANES))
+        nudges, rows = (
+            np.zeros((part.stop - part.start, 4, engine.dim, LANES)),
+            slice(part.start * LANES, part.stop * LANES),
         )
+        nudges[:, 0] = engine.starts(len(nudges), rng, edges=scatter > 0)
+        if scatter:
+            nudges[:, 1] = rng.standard_normal(nudges[:, 1].shape) * rng.random((len(nudges), 1, LANES))
+            nudges[:, 1] *= scatter * horizon**0.5
+        if pushes is not None:
+            nudges[:, 2] = to_lanes(pushes[rows]) / horizon**0.5
+        if policies is not None:
+            nudges[:, 3] = to_lanes(policies[rows])
+        (walker, motion), trail = course.kit(rng), Trail.of(course.steps, engine.dim, limits)
+        record(walker, course.bridge, motion, keys, part.start, nudges, kept, trail, states[part], values[part])
+        return trail.recoil, trail.discounts
 
-    engine.map(task, engine.tasks(blocks))
-    engine.work += paths * steps * engine.step_cost(fit)
-    fitted, total, discount = books.transpose(2, 1, 0, 3).reshape(3, dates + 1, paths)
-    target = total[1:].copy()  # the last total includes g
-    for date in reversed(range(dates - 1)):
-        target[date] += discount[date + 1] * target[date + 1]
-    # The horizon itself is left out: it weighs nothing, and a kink in g would mislead the choice of terms.
-    clock = grid(dates)
-    return Sample(clock[:-1], to_time(clock[:-1], horizon), states, fitted[:-1], target)
+    cost = course.path_cost + course.steps * (2e-9 * engine.dim + bool(limits) * REACTION_COST * engine.call_cost)
+    recoil, discounts = (
+        np.sum(sums, axis=0) for sums in zip(*engine.map(task, engine.tasks(blocks, cost)), strict=True)
+    )
+    fitted, target = values.transpose(2, 1, 0, 3).reshape(2, dates + 1, paths)
+    stable, kept = not np.any(recoil[0] < RECOIL * recoil[1]), kept[:-1]
+    return Sample(
+        level,
+        clock[kept],
+        course.times[kept],
+        states,
+        fitted[:-1],
+        target[:-1],
+        target[-1],
+        discounts[kept] / paths,
+        stable,
+    )

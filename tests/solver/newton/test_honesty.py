@@ -1,20 +1,22 @@
 """Where Newton cannot reach the tolerance, its status says so and its interval still holds."""
 
 import math
+import re
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
+from support.newton import engine_for
 
 from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
-from sparse_bsde.solver.newton.measure.levels import Levels
 from sparse_bsde.solver.newton.measure.probe import Probe
 from sparse_bsde.solver.newton.surrogate.function import Surrogate
-from sparse_bsde.solver.newton.walk.engine import Engine
-from sparse_bsde.solver.newton.walk.survey import driver_structure, first_sample
-from sparse_bsde.solver.paths.team import Team
+from sparse_bsde.solver.newton.survey.survey import Survey
+from sparse_bsde.solver.newton.walk.engine import Course
 
 SMALL = Newton(max_work=3)
 
@@ -40,9 +42,8 @@ def test_the_interval_holds_for_most_seeds_and_is_not_idly_wide():
 
 def test_the_probe_measures_the_bias_of_a_useless_fit():
     """Under v = constant, E[R] is E g, and Cole-Hopf gives what it lacks."""
-    engine = Engine(quadratic.make(10, a=0.2), 0, Team())
-    engine.structure = driver_structure(engine, first_sample(engine)[0])
-    probe = Probe(engine, Levels(engine, Surrogate.constant(0.0), 32).fit, groups=10)
+    survey = Survey(engine_for(quadratic.make(10, a=0.2)))
+    probe = Probe(survey.engine, Course(survey.engine, Surrogate.constant(0.0), 5), survey.pilot, 0.0, groups=10)
     probe.add(3)
     assert probe.bias == pytest.approx(quadratic.reference(10, 0.2) - quadratic.reference(10, 0.0), rel=0.2)
 
@@ -52,8 +53,20 @@ def test_a_budget_that_ends_gives_not_converged(budget):
     solution = solve(quadratic.make(5), Newton(rtol=1e-7, **budget))
     assert solution.status == "not_converged"
     assert "above the tolerance" in solution.message
+    assert next(iter(budget)) in solution.message
     assert holds(solution, math.log(3))
     assert solution.details["work"] < 5
+
+
+@pytest.mark.parametrize("remedy", ["budget", "atol"])
+def test_the_remedies_in_the_message_work(remedy):
+    problem, method = quadratic.make(5), Newton(rtol=1e-4, max_work=0.1)
+    message = solve(problem, method).message
+    factor, atol = map(float, re.search(r"about (\S+)-fold, or accept atol=(\S+)\.$", message).groups())
+    solution = solve(
+        problem, replace(method, max_work=0.1 * factor) if remedy == "budget" else replace(method, atol=atol)
+    )
+    assert solution.status == "ok"
 
 
 def test_many_directions_on_a_small_budget():
@@ -104,15 +117,47 @@ def test_a_rare_large_payoff_is_not_overlooked():
 
 
 def test_a_payoff_that_no_path_reaches_is_not_called_zero():
-    solution = solve(Problem(Brownian(1), squared(0.0), lambda x: x[0] > 8, 1), Newton(max_work=0.5))
+    solution = solve(Problem(Brownian(1), squared(0.0), lambda x: x[0] > 30, 1), Newton(max_work=0.5))
     assert solution.status == "not_converged"
-    assert holds(solution, norm.sf(8))
+    assert holds(solution, norm.sf(30))
 
 
-def test_a_solution_that_blows_up_is_no_success():
-    solution = solve(Problem(Brownian(2), lambda t, x, y, z: y * y, lambda x: 1 + 0.1 * math.sin(x[0]), 2), SMALL)
-    assert solution.status != "ok"
-    assert not np.isfinite(solution.ci).any()
+@pytest.mark.parametrize(
+    ("driver", "terminal"),
+    [
+        (lambda t, x, y, z: y * y, lambda x: 1 + 0.1 * math.sin(x[0])),
+        (lambda t, x, y, z: 1 + y * y, lambda x: 0.0),
+        (lambda t, x, y, z: math.exp(y), lambda x: 1 / (2 + x[0] ** 2 + x[1] ** 4)),
+        (squared(1.0), lambda x: x[0] ** 2 + 0.1 * x[1] ** 2),
+    ],
+    ids=["square", "tangent", "exponential", "riccati"],
+)
+def test_a_solution_that_blows_up_is_diverged(driver, terminal):
+    solution = solve(Problem(Brownian(2), driver, terminal, 2), Newton(max_work=10))
+    assert solution.status == "diverged"
+    assert "blows up" in solution.message
+
+
+def test_a_front_from_beyond_the_paths_is_not_overlooked():
+    """The blob covers a disc of radius 6, from 4.5 standard deviations away. Nagumo's front has the speed 6.4."""
+
+    def blob(x):
+        return 1 / (1 + math.exp(8 * (math.sqrt((x[0] - 10.5) ** 2 + x[1] ** 2 / 4) - 6)))
+
+    solution = solve(
+        Problem(Brownian(2), lambda t, x, y, z: -200 * y * (1 - y) * (0.95 - y), lambda x: 1 - blob(x), 1),
+        Newton(max_work=1),
+    )
+    assert solution.status == "not_converged"
+    assert holds(solution, 0.0)
+
+
+def test_a_driver_that_reads_a_noiseless_component_of_z_gets_a_warning():
+    forward = Diffusion(2, 1.0, lambda t, x: np.array([0.0, x[0]]), [1.0, 0.0])
+    with pytest.warns(UserWarning, match=r"test_honesty.py, line \d+: driver.* reads z\[1\], which is always 0"):
+        solve(Problem(forward, lambda t, x, y, z: z[1], lambda x: x[1], 1), SMALL)
+    with warnings.catch_warnings(action="error"):
+        assert holds(solve(Problem(forward, lambda t, x, y, z: z[0], lambda x: x[1], 1), SMALL), 2.5)
 
 
 def test_paths_that_blow_up_are_diverged():

@@ -1,0 +1,234 @@
+"""The features offered to the fit, and among them the *lines*: those along which the whole equation may vary."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..surrogate.features import BASKET, COORDINATE, DIFFERENCE, FUNCTION, NORM, RIDGE, SOFT_MAX, SPREAD, Feature
+from ..surrogate.tables import profile_table
+from ..walk.engine import Engine
+from ..walk.sample import Sample
+from .cloud import call_rows, spread_of
+from .slopes import Landscape, Scalar, Slopes, gradients
+
+MAX_RIDGES, MAX_SEPARATED = 12, 128
+MAX_CENTRED = 300  # the dimension up to which a radial function's centre is looked for
+LEAD = 2.0  # times the temperature: the head start that a soft maximum gives for each unit of extra spread
+ALONG = 0.9  # a line must carry this share of the squared slopes
+WITNESSES = 4  # slopes: fewer may be parallel by chance
+PARALLEL = 1 - 1e-7  # a cosine beyond which two directions are one
+
+
+class Lines(NamedTuple):
+    """One feature that carries g and f, or several over which g is a sum; or none."""
+
+    features: list[Feature]
+    whole: bool  # g and f depend on nothing else
+
+
+def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: bool) -> tuple[list[Feature], Lines]:
+    """Return the coordinates followed by the derived features, and the lines."""
+    d, dynamics, rng = engine.dim, engine.dynamics, engine.rng()
+    q, spread = sample.points(-1), landscape.spread
+    lines = _line(engine, landscape)
+    found = [Feature(COORDINATE, i) for i in range(d)]
+    for kind in (RIDGE, BASKET)[: 1 + landscape.logs.any()]:
+        ridges, summed = _ridges(engine, landscape, kind, MAX_RIDGES if affine or lines.features else MAX_SEPARATED)
+        if not (lines.features or affine or len(landscape.driver.q)):
+            lines = Lines(summed, True)
+        found += ridges
+    found += [
+        _logarithm(engine, int(i), float(q[:, i].mean())) for i in dynamics.floors[:MAX_RIDGES] if q[:, i].mean() > 0
+    ]
+    if not (affine or (lines.features and lines.whole)):
+        found += _edges(engine, sample, landscape)
+    if d > 1:
+        square = float(np.mean(np.sum(dynamics.to_space(q) ** 2, axis=1))) or 1.0
+        found += [Feature(NORM, weights=1 / square), Feature(NORM, parameter=0.25, weights=1 / square)]
+        found.append(Feature(SPREAD, weights=1 / spread**2, origin=landscape.centre))
+        found += _extremes(engine, landscape)
+    for index, function in engine.functions.items():
+        t = engine.problem.horizon if index < 0 else sample.times[len(sample.times) // 2]
+        points = sample.points(-1 if index < 0 else len(sample.times) // 2)
+        order = _smoothness(partial(call_rows, function, t), dynamics.to_space, points, rng)
+        if order:  # the slope of a function with a jump says nothing about it
+            found.append(Feature(FUNCTION, index, parameter=float(order == 2)))
+    return found, lines
+
+
+def slope_of(feature: Feature, q: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """The gradient of a line's feature at rows of states. A norm is a line only if all coordinates are `logs`."""
+    if feature.kind == SPREAD:
+        return 2 * feature.weights * (q - feature.origin)
+    power = {RIDGE: 0, BASKET: 1, NORM: 2}[feature.kind]
+    return feature.weights * max(power, 1) * np.exp(power * q * logs)
+
+
+def _edges(engine: Engine, sample: Sample, landscape: Landscape) -> list[Feature]:
+    """For each flat edge of g, the chance of ending beyond it, as if its normal moved as a Brownian motion."""
+    horizon, edges, found = engine.problem.horizon, landscape.edges, []
+    times = horizon * (1 - np.linspace(1, 0, 65) ** 3)
+    left = np.maximum(1 - times / horizon, 1e-8)[:, None]
+    weights = edges.gradients / landscape.spread
+    places = np.sum(weights * edges.q, axis=1)
+    same = (np.abs(edges.gradients @ edges.gradients.T) > 1 - 1e-6) & (np.abs(edges.q @ weights.T - places) < 1e-3)
+    for k in np.flatnonzero(~np.tril(same, -1).any(axis=1) & (same.sum(axis=1) > 1)):
+        starts, ends = sample.points(0) @ weights[k], sample.points(-1) @ weights[k]
+        distances = ends.std() * 1e-4 * np.sinh(np.linspace(-12, 12, 241))
+        beyond = ndtr((distances + (ends.mean() - starts.mean()) * left) / (ends.std() * left**0.5))
+        found.append(Feature(RIDGE, weights=weights[k], table=profile_table(times, places[k] + distances, beyond)))
+    return found
+
+
+def _logarithm(engine: Engine, index: int, mean: float) -> Feature:
+    """A coordinate with a floor spends much time near it and some far above: its logarithm spreads it out."""
+    nodes = mean * (np.geomspace(1, 1000, 48) - 1) / 2
+    table = profile_table(np.array([0.0, engine.problem.horizon]), nodes, np.tile(np.log(nodes + mean / 2), (2, 1)))
+    return Feature(COORDINATE, index, table=table)
+
+
+def _extremes(engine: Engine, landscape: Landscape) -> list[Feature]:
+    """Soft maxima and minima: of the coordinates, or of their gains if g follows those more often."""
+    start, (q, slopes) = (
+        engine.dynamics.to_state(engine.problem.forward.x0),
+        (landscape.terminal.q, landscape.terminal.gradients),
+    )
+    steepest, spread = np.abs(slopes).argmax(axis=1), landscape.spread
+
+    def follows(origin: np.ndarray) -> int:
+        return int(np.sum((steepest == (q - origin).argmax(axis=1)) | (steepest == (q - origin).argmin(axis=1))))
+
+    origin = max((0 * start, start), key=follows)
+    # A coordinate with more noise has more chance to overtake.
+    return [
+        Feature(SOFT_MAX, parameter=c * spread.mean(), weights=c * LEAD * (spread - spread.mean()), origin=origin)
+        for c in (0.3, 0.6, -0.3, -0.6)
+    ]
+
+
+def _smoothness(function: Scalar, to_space: Scalar, points: np.ndarray, rng: np.random.Generator) -> int:
+    """Count continuous derivatives, up to two, by comparing differences at two step sizes."""
+    direction, here = rng.standard_normal(points.shape) * spread_of(points), function(to_space(points))
+    first, second = [], []
+    for step in (DIFFERENCE, 30 * DIFFERENCE):
+        above, below = function(to_space(points + step * direction)), function(to_space(points - step * direction))
+        first.append((above - below) / (2 * step))
+        second.append((above - 2 * here + below) / step**2)
+    slope = np.linalg.norm(first[0])
+    if not np.linalg.norm(first[0] - first[1]) < 0.3 * slope:
+        return 0
+    return 2 if np.linalg.norm(second[0] - second[1]) < 0.1 * np.linalg.norm(second[0]) + 1e-3 * slope else 1
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(rows / np.linalg.norm(rows, axis=-1, keepdims=True))
+
+
+def _charted(slopes: Slopes, landscape: Landscape, kind: int) -> np.ndarray:
+    """The gradients in the coordinates in which a feature of that kind is linear, scaled by `_scale`."""
+    return (
+        slopes.gradients
+        if kind == RIDGE
+        else _unit(slopes.gradients * np.exp((landscape.centre - slopes.q) * landscape.logs))
+    )
+
+
+def _scale(landscape: Landscape, kind: int) -> np.ndarray:
+    return landscape.spread if kind == RIDGE else landscape.spread * np.exp(landscape.centre * landscape.logs)
+
+
+def _line(engine: Engine, landscape: Landscape) -> Lines:
+    d, spread, logs = engine.dim, landscape.spread, landscape.logs
+    parts = [slopes for slopes in (landscape.terminal, landscape.driver) if len(slopes.q)]
+    if d == 1 or not parts:
+        return Lines([Feature(RIDGE, weights=1 / spread)], True)
+    options = [
+        Feature(kind, weights=_leading(_charted(parts[0], landscape, kind), 1)[0] / _scale(landscape, kind))
+        for kind in (RIDGE, BASKET)[: 1 + logs.any()]
+    ]
+    if logs.all():
+        options.append(Feature(NORM, weights=np.full(d, 1 / np.sum(np.exp(2 * landscape.centre)))))
+    best, lines = ALONG, Lines([], False)
+    for k in range(len(options) + (not logs.any())):
+        feature = options[k] if k < len(options) else _radial(parts[0], spread)
+        cosines = [
+            np.abs(np.sum(_unit(slope_of(feature, part.q, logs) * spread) * part.gradients, axis=1)) for part in parts
+        ]
+        if (share := min(np.mean(c**2) for c in cosines)) > best:
+            best, lines = (
+                share,
+                Lines([feature], all(np.mean(c > PARALLEL) > 0.98 and c.size >= WITNESSES for c in cosines)),
+            )
+        if lines.whole:
+            break
+    return lines
+
+
+def _radial(slopes: Slopes, spread: np.ndarray) -> Feature:
+    """The squared distance to the point that lies nearest to all the gradients' lines."""
+    normals, origin = _unit(slopes.gradients / spread), np.zeros(spread.size)
+    if spread.size <= MAX_CENTRED:
+        across = slopes.q - normals * np.sum(normals * slopes.q, axis=1, keepdims=True)
+        origin = np.linalg.lstsq(len(normals) * np.eye(spread.size) - normals.T @ normals, across.sum(axis=0))[0]
+    return Feature(SPREAD, weights=np.full(spread.size, 1 / np.sum(spread**2)), origin=origin)
+
+
+def _ridges(engine: Engine, landscape: Landscape, kind: int, most: int) -> tuple[list[Feature], list[Feature]]:
+    """Linear forms along which g varies, or f does, and the plain sum; and those over which g is a sum, if any."""
+    scale = _scale(landscape, kind)
+    slopes = _charted(landscape.terminal, landscape, kind)
+    directions, summed = _leading(slopes, most), slopes[:0]
+    if kind == RIDGE and len(directions) > 1 and not len(landscape.jumps):
+        summed = _separate(engine, landscape, directions)
+    if len(summed):
+        directions = summed
+    elif len(directions) > MAX_RIDGES:
+        directions = _leading(slopes, MAX_RIDGES)
+    slopes = _charted(landscape.driver, landscape, kind)
+    rest = slopes - slopes @ np.linalg.pinv(directions) @ directions
+    others = _leading(rest, 4) if np.linalg.norm(rest) > 1e-3 * np.linalg.norm(slopes) else rest[:0]
+    kept: list[np.ndarray] = []
+    for direction in (_unit(scale), *directions, *others):
+        is_coordinate = kind == RIDGE and np.abs(direction).max() > PARALLEL
+        if not is_coordinate and all(abs(direction @ other) < PARALLEL for other in kept):
+            kept.append(direction)
+    ridges, parts = ([Feature(kind, weights=row / scale) for row in rows] for rows in (kept, summed))
+    return ridges, parts
+
+
+def _leading(slopes: np.ndarray, most: int) -> np.ndarray:
+    """The directions that span the slopes if they are few, or else those that stand out from the rest."""
+    if not len(slopes):
+        return slopes
+    # One direction that nearly all slopes share is taken as it is: a difference across a kink would bend it.
+    shared = np.mean(np.abs(_unit(slopes) @ _unit(slopes[:8]).T) > PARALLEL, axis=0)
+    if shared.max() > 0.98:
+        return _unit(slopes[[shared.argmax()]])
+    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+    rank = int(np.sum(strengths > 1e-5 * strengths[0]))
+    if rank > most:
+        rank = min(max(int(np.sum(strengths > 3.5 * np.median(strengths[:rank]))), 1), most)
+    return directions[:rank]
+
+
+def _separate(engine: Engine, landscape: Landscape, basis: np.ndarray, step: float = 1e-3) -> np.ndarray:
+    """If g is a sum of ridges within the span of `basis`, return their own directions.
+
+    Its Hessians are then W^T D W with one W, whose rows are the eigenvectors of H1 H2^-1 (Jennrich's method).
+    """
+    spread, points = landscape.spread, landscape.terminal.q
+    points = points[np.argsort(np.linalg.norm((points - landscape.centre) / spread, axis=1))[len(points) // 4 :][:3]]
+    if len(points) < 3:
+        return basis[:0]
+    moved = points[:, None, None] + step * np.stack([basis, -basis]) * spread
+    changes = gradients(engine, engine.dynamics.model.terminal, 0.0, moved.reshape(-1, spread.size), 0.0, step * spread)
+    changes = np.nan_to_num(changes, posinf=0.0, neginf=0.0).reshape(moved.shape) @ basis.T
+    first, second, third = changes[:, 0] - changes[:, 1]
+    vectors = np.linalg.eig(first @ np.linalg.pinv(second))[1].real
+    dual = np.linalg.pinv(vectors)
+    check = dual @ third @ dual.T
+    if np.linalg.cond(vectors) < 1e3 and np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max():
+        return _unit(vectors.T @ basis)
+    return basis[:0]

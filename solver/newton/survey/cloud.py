@@ -1,0 +1,107 @@
+"""Points at which to ask the user's functions, and ways to ask at many at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...compiling.calls import Function, call
+from ...compiling.jit import kernel
+from ..walk.engine import Engine
+from ..walk.sample import Sample
+
+FAR = 8.0  # half of the points are moved out by up to this factor, to meet what paths rarely do
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Points (t, q) on and beyond the paths, one a row, with plausible values of y and z."""
+
+    t: np.ndarray
+    q: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    y_size: float
+    z_size: float
+
+    @classmethod
+    def of(cls, engine: Engine, sample: Sample, count: int) -> "Cloud":
+        """Every piece of the timeline gets its share of the points, however short it is."""
+        rng, (blocks, _, dim, lanes) = engine.rng(), sample.states.shape
+        t = rng.choice(engine.timeline.grid(sample.level).times[:-1], count)
+        date, block, lane = (
+            np.searchsorted(sample.times, t, side="right") - 1,
+            *rng.integers((blocks, lanes), size=(count, 2)).T,
+        )
+        q = spread_out(engine, sample.states[block, date, :, lane], sample.states[0].mean(axis=2)[date], rng)
+        y_size = float(np.sqrt(np.mean(sample.target**2))) or 1.0
+        z_size = float(np.std(sample.target, axis=1).max())
+        z_size = (max(z_size, 1e-3 * y_size) if z_size > 1e-12 * y_size else y_size) / engine.problem.horizon**0.5
+        z = rng.standard_normal((count, dim)) * z_size / dim**0.5
+        return cls(t, q, engine.dynamics.to_space(q), sample.target[date, block * lanes + lane], z, y_size, z_size)
+
+
+def spread_out(
+    engine: Engine, q: np.ndarray, centre: np.ndarray, rng: np.random.Generator, most: float = FAR
+) -> np.ndarray:
+    """Move every other point away from the centre."""
+    factor = np.where(np.arange(len(q)) % 2, rng.uniform(1, most, len(q)), 1.0)
+    moved, floors = centre + factor[:, None] * (q - centre), engine.dynamics.floors
+    moved[:, floors] = np.abs(moved[:, floors])
+    return moved
+
+
+def spread_of(points: np.ndarray) -> np.ndarray:
+    """Each coordinate's standard deviation, or where it has none, its size, or 1."""
+    spread, size = points.std(axis=0), np.abs(points).max(axis=0)
+    return np.where(spread > 1e-12 * size, spread, np.where(size > 0, size, 1.0))
+
+
+def is_single(values: np.ndarray) -> bool:
+    """Whether a function seems to work in float32, so that its differences need longer steps."""
+    values = values[np.isfinite(values)]
+    return np.unique(values).size > 16 and bool(np.all(values.astype(np.float32) == values))
+
+
+@kernel(_nrt=False)
+def _call_rows(function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(x)):
+        out[k] = call(function, t[k], x[k], y[k], z[k], z[k])
+
+
+def call_rows(
+    function: Function, t: np.ndarray | float, x: np.ndarray, y: np.ndarray | float = 0.0, z: np.ndarray | None = None
+) -> np.ndarray:
+    """Evaluate a user's function that returns a number, at each row of x."""
+    out, x = np.zeros(len(x)), np.ascontiguousarray(x)
+    _call_rows(function, t + out, x, y + out, x if z is None else np.ascontiguousarray(z), out)
+    return out
+
+
+@kernel(_nrt=False)
+def _differences(
+    function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, moved: np.ndarray, steps: np.ndarray
+) -> None:
+    for k in range(len(x)):
+        for i in range(x.shape[1]):
+            kept = moved[k, i]
+            moved[k, i] = kept + steps[k, i]
+            above = call(function, t[k], x[k], y[k], z[k], z[k])
+            moved[k, i] = kept - steps[k, i]
+            steps[k, i] = (above - call(function, t[k], x[k], y[k], z[k], z[k])) / 2
+            moved[k, i] = kept
+
+
+def differences(
+    function: Function,
+    t: np.ndarray | float,
+    x: np.ndarray,
+    y: np.ndarray | float,
+    z: np.ndarray,
+    steps: np.ndarray,
+    in_z: bool = False,
+) -> np.ndarray:
+    """The change of a user's function over a step in each coordinate of x, or of z: a row for each point."""
+    x, z, out, zero = x.copy(), z.copy(), np.zeros(x.shape) + steps, np.zeros(len(x))
+    _differences(function, t + zero, x, y + zero, z, z if in_z else x, out)
+    return out

@@ -1,0 +1,130 @@
+"""The directions in which g and f vary, and where g jumps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...compiling.calls import Function
+from ..walk.engine import Engine
+from ..walk.sample import Sample
+from .cloud import Cloud, call_rows, differences, is_single, spread_of, spread_out
+
+POINTS, CHORDS, NORMALS = 192, 512, 12
+STEP, SINGLE_STEP = 1e-5, 1e-2  # of differences, as a share of the spread, in float64 and float32
+CLEAR = 1e-9  # a difference below this share of the value is mostly rounding
+MAX_JUMPS = 48  # that are followed to the end
+LEAST_JUMP = 1e-5  # of the value
+FIRST_HALVINGS, HALVINGS = 10, 41  # of a chord: after all of them, a jump is known to rounding
+
+Scalar = Callable[[np.ndarray], np.ndarray]  # of rows of states
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """Points q where a function varies, and its gradients there. Those of a jump are its normals.
+
+    Gradients are taken in q / spread and have length 1, so that every point has the same say.
+    """
+
+    q: np.ndarray
+    gradients: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    logs: np.ndarray  # which coordinates of the state are logarithms
+    centre: np.ndarray  # of the states at the horizon
+    spread: np.ndarray
+    terminal: Slopes
+    driver: Slopes
+    jumps: np.ndarray  # states at which g jumps
+    edges: Slopes  # some of those, with the normals there
+
+    @classmethod
+    def of(cls, engine: Engine, sample: Sample) -> "Landscape":
+        model, ends = engine.dynamics.model, sample.points(-1)
+        centre, spread, cloud = ends.mean(axis=0), spread_of(ends), Cloud.of(engine, sample, POINTS)
+        q = spread_out(engine, ends[:POINTS], centre, engine.rng())
+        driver = _slopes(engine, model.driver, cloud.t, cloud.q, np.where(cloud.y == 0, cloud.y_size, cloud.y), spread)
+
+        def g(states: np.ndarray) -> np.ndarray:
+            return call_rows(model.terminal, 0.0, engine.dynamics.to_space(states))
+
+        far = spread_out(engine, ends[:CHORDS], centre, engine.rng())
+        other = np.roll(spread_out(engine, ends[:CHORDS][::-1], centre, engine.rng()), 1, axis=0)
+        low, high, change = _bisect(g, far, other, FIRST_HALVINGS)
+        jumps, chords = _jumps(g, low, high, change, _usual(g(far)))
+        terminal = _slopes(engine, model.terminal, 0.0, q, 0.0, spread)
+        if len(terminal.q) < POINTS // 4 and not len(jumps):  # g is mostly flat: look where it is steepest
+            terminal = _slopes(engine, model.terminal, 0.0, np.vstack([q, low[change > 0][:POINTS]]), 0.0, spread)
+        normals = Slopes(jumps[:0], jumps[:0])
+        if len(jumps):
+            normals = _normals(g, jumps[:NORMALS], chords[:NORMALS], spread)
+            terminal = Slopes(np.vstack([terminal.q, normals.q]), np.vstack([terminal.gradients, normals.gradients]))
+        return cls(engine.dynamics.geometric, centre, spread, terminal, driver, jumps, normals)
+
+
+def gradients(
+    engine: Engine, function: Function, t: np.ndarray | float, q: np.ndarray, y: np.ndarray | float, steps: np.ndarray
+) -> np.ndarray:
+    """The changes of a function over `steps` in each coordinate of q, at z = 0."""
+    x = engine.dynamics.to_space(q)
+    engine.work += 2 * q.size * engine.call_cost
+    return differences(function, t, x, y, 0 * q, steps * np.where(engine.dynamics.geometric, x, 1.0))
+
+
+def _usual(values: np.ndarray) -> float:
+    """The mean size at the points that were not moved out. Where a function is a small difference, its rounding is of
+    this size."""
+    return float(np.mean(np.abs(np.nan_to_num(values[::2], posinf=0.0, neginf=0.0))))
+
+
+def _slopes(
+    engine: Engine, function: Function, t: np.ndarray | float, q: np.ndarray, y: np.ndarray | float, spread: np.ndarray
+) -> Slopes:
+    values = call_rows(function, t, engine.dynamics.to_space(q), y, 0 * q)
+    changes = gradients(engine, function, t, q, y, (SINGLE_STEP if is_single(values) else STEP) * spread)
+    length = np.linalg.norm(changes, axis=1)
+    clear = np.isfinite(length) & (length > CLEAR * np.maximum(np.abs(values), _usual(values)))
+    return Slopes(q[clear], changes[clear] / length[clear, None])
+
+
+def _bisect(g: Scalar, low: np.ndarray, high: np.ndarray, halvings: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow the half of each chord over which g changes more. Return its ends, and the change that is left."""
+    below, above = g(low), g(high)
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        value = g(middle)
+        early = np.abs(value - below) > np.abs(above - value)
+        low, below = np.where(early[:, None], low, middle), np.where(early, below, value)
+        high, above = np.where(early[:, None], middle, high), np.where(early, value, above)
+    return low, high, np.abs(above - below)
+
+
+def _jumps(
+    g: Scalar, low: np.ndarray, high: np.ndarray, before: np.ndarray, usual: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return points at which g jumps, and the chords on which they lie. A jump does not shrink with its chord.
+
+    `before` is the change of g over each chord, and `usual` the size of g.
+    """
+    chords = high - low
+    low, high, change = _bisect(g, low, high, 3)
+    kept = (change > before / 2) & (change > LEAST_JUMP * np.maximum(np.abs(g(low)), usual)) & np.isfinite(change)
+    kept &= np.cumsum(kept) <= MAX_JUMPS
+    if kept.any():
+        low, _, left = _bisect(g, low[kept], high[kept], HALVINGS - FIRST_HALVINGS)
+        return low[left > change[kept] / 2], chords[kept][left > change[kept] / 2]
+    return low[kept], chords[kept]
+
+
+def _normals(g: Scalar, points: np.ndarray, chords: np.ndarray, spread: np.ndarray) -> Slopes:
+    """Step aside in each coordinate, and see how far along its chord the jump has moved."""
+    d, reach = spread.size, 100 * STEP
+    aside = (points[:, None] + STEP * np.diag(spread)).reshape(-1, d)
+    along = np.repeat(chords / np.linalg.norm(chords / spread, axis=1, keepdims=True), d, axis=0)
+    found = _bisect(g, aside - reach * along, aside + reach * along, HALVINGS - FIRST_HALVINGS)[0]
+    moved = np.sum((found - aside) * along / spread**2, axis=1).reshape(-1, d)
+    kept = (np.abs(moved).max(axis=1) < 0.99 * reach) & moved.any(axis=1)
+    return Slopes(points[kept], moved[kept] / np.linalg.norm(moved[kept], axis=1, keepdims=True))

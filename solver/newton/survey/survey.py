@@ -1,0 +1,113 @@
+"""The whole first look at an equation."""
+
+import numpy as np
+
+from ...paths.dynamics import respond
+from ...paths.floors import find_floors, find_geometric
+from ..surrogate.features import BASKET, RIDGE
+from ..walk.engine import Engine
+from ..walk.sample import Sample
+from .candidates import candidates, slope_of
+from .events import ALIKE, event_directions
+from .pilot import draw_pilot, steadiness, warn_of_silent_noise
+from .rivals import Rival, best_rival
+from .schedule import timeline_of
+from .slopes import Landscape
+from .structure import examine, merge
+
+# Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
+JUMP_GRADING = 1.5
+MAX_COORDINATES, RANDOM_DIRECTIONS = 100, 4
+
+
+class Survey:
+    """Making one also sets the engine's floors, timeline, structure and axis."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, forward = engine, engine.problem.forward
+        engine.dynamics = engine.dynamics._replace(floors=find_floors(engine.dynamics, forward.x0))
+        self.pilot = draw_pilot(engine)
+        engine.timeline = timeline_of(engine, self.pilot)
+        geometric = np.zeros(engine.dim, bool)
+        if engine.dynamics.local_vol and not engine.problem.periodic:
+            times, early = (
+                engine.timeline.grid(1).times[:-1],
+                np.vstack([forward.low, np.abs(self.pilot.points(2, 63))]),
+            )
+            geometric = find_geometric(engine.dynamics, times, early)
+            engine.dynamics = engine.dynamics._replace(geometric=geometric)
+        if engine.timeline.ends.size > 2 or geometric.any():
+            self.pilot = draw_pilot(engine)
+        engine.structure, self.nature = examine(engine, self.pilot)
+        self.steady = steady = steadiness(engine, self.pilot)
+        self.order = 2 if steady.fixed or (steady.vol and not engine.structure.uses_z) else 1  # of the time step's bias
+        warn_of_silent_noise(engine, self.pilot)
+        self.landscape = Landscape.of(engine, self.pilot)
+        if self.jumps and not self.nature.affine:
+            engine.timeline = engine.timeline._replace(grading=JUMP_GRADING)
+        self.features, self.lines = candidates(engine, self.pilot, self.landscape, self.nature.affine)
+        self.directions = self._directions(engine.dynamics.to_state(forward.x0))
+        flat = np.mean(self.pilot.ends == np.median(self.pilot.ends)) > 0.5
+        if flat or self.jumps or not (self.lines.whole and self.lines.features):
+            events = event_directions(engine, self.pilot)
+            known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
+            self.directions = np.vstack([self.directions, events[~known]])
+        self.rival = Rival(0)
+        if self.nature.convexity and not (self.nature.curved_in_y or self.nature.conical):
+            self.rival = best_rival(
+                engine, self.pilot, self.directions, self.nature.convexity, self.nature.curvature < np.inf
+            )
+
+    @property
+    def jumps(self) -> bool:
+        return len(self.landscape.jumps) > 0
+
+    def update(self, sample: Sample) -> None:
+        """Look at the driver again: the paths and y have moved, and it may show more of itself here."""
+        structure, nature = examine(self.engine, sample)
+        self.engine.structure = (
+            merge(self.engine.structure, structure) if self.nature.affine <= nature.affine else structure
+        )
+        old = self.nature
+        self.nature = nature._replace(
+            affine=old.affine and nature.affine,
+            curved_in_y=old.curved_in_y or nature.curved_in_y,
+            growth=max(old.growth, nature.growth),
+            sweep=max(old.sweep, nature.sweep),
+            curvature=max(old.curvature, nature.curvature),
+            conical=old.conical and nature.conical,
+        )
+
+    def typical_z(self, z0: np.ndarray) -> np.ndarray:
+        """z0, with the sign of sigma^T grad g in each component where that never changes."""
+        engine, slopes = self.engine, self.landscape.terminal
+        if not len(slopes.q):
+            return z0
+        loads = respond(
+            engine.dynamics, engine.problem.horizon / 2, slopes.q, slopes.gradients / self.landscape.spread
+        )[1]
+        rises, falls = np.any(loads > 0, axis=0), np.any(loads < 0, axis=0)
+        # A component that no point has moved goes with the rest.
+        sign = np.where(rises | falls, rises.astype(float) - falls, np.sign(loads.sum()))
+        return np.where(sign == 0, z0, sign * np.maximum(np.abs(z0), 100 * engine.structure.z_step))
+
+    def _directions(self, start: np.ndarray) -> np.ndarray:
+        """Unit vectors in the space of W that move the ridges, the coordinates, and a few at random.
+
+        The ridges are repeated, to make half of the rows. The first line's is the axis of the Sobol points.
+        """
+        engine, rng, d = self.engine, self.engine.rng(), self.engine.dim
+        ridges = [
+            slope_of(f, start, self.landscape.logs)
+            for f in (*self.lines.features, *self.features)
+            if f.kind in (RIDGE, BASKET)
+        ]
+        coordinates = np.eye(d)[rng.permutation(d)[:MAX_COORDINATES]]
+        gradients = np.vstack([np.resize(ridges, (max(len(ridges), len(coordinates)) * bool(ridges), d)), coordinates])
+        middle = self.pilot.points(len(self.pilot.times) // 2).mean(axis=0)
+        loads = respond(engine.dynamics, engine.problem.horizon / 2, middle, gradients)[1]
+        loads = np.vstack([loads, rng.standard_normal((RANDOM_DIRECTIONS * (d > 1), d))])
+        length = np.linalg.norm(loads, axis=1)
+        if ridges and length[0] > 0:
+            engine.axis = loads[0] / length[0]
+        return loads[length > 0] / length[length > 0, None] if np.any(length > 0) else np.eye(d)[:1]

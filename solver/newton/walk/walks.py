@@ -1,0 +1,218 @@
+"""The three walks: `couple` for the estimate, `record` for the fit, and `branch` for the probe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiling.jit import inner, kernel
+from ...paths.bridge import Bridge, Motion, advance, begin
+from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
+from ...paths.noise import draw
+from .linear import Limits, mean_growth, react
+from .steps import DATED, HEDGES, TOTAL, VALUE, Walker, add, displace, step
+
+FINE, GAP, BARE_FINE, BARE_GAP, WEIGHT = range(5)  # what `couple` gives
+NO_TWIN, NO_ENDS = np.empty(0, np.bool_), np.empty((0, 0, 0))
+V, RATE, SOURCE, HEDGE, LEAN = range(5)  # what `record` notes at each step
+
+
+@kernel(_nrt=False)
+def couple(
+    w: Walker,
+    bridge: Bridge,
+    motion: Motion,
+    shared: np.ndarray,
+    keys: np.ndarray,
+    blocks: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    out: np.ndarray,
+) -> float:
+    """Walk the grid, and on the same noise its `shared` dates alone, unless that is empty.
+
+    `blocks` has rows (scrambling, block). out[:, k] is R - v(0, start), what that exceeds the coarser grid's by,
+    both again without the hedge, and the weight.
+    `ends` gets W at the horizon if it has room. Return how far apart the two grids' paths ended.
+    """
+    apart, steps = 0.0, w.fit.times.size - 1
+    for k in range(len(blocks)):
+        begin(bridge, motion, keys[blocks[k, 0]], blocks[k, 1])
+        copy(starts[k % len(starts)], w.q[0])
+        if shared.size:
+            copy(w.q[0], w.q[1])
+            fill(w.dw[1], 0.0)
+        before = date = int(np.int64(0))  # a literal 0 would compile `step` again
+        for n in range(steps):
+            advance(bridge, motion, n, w.dw[0])
+            if shared.size:
+                add(1.0, w.dw[0], w.dw[1])
+            step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(True))
+            if shared.size and shared[n + 1]:
+                step(w, np.int64(1), before, date, n + 1, np.bool_(True))
+                fill(w.dw[1], 0.0)
+                before, date = date, n + 1
+        for b in range(LANES):
+            out[FINE, k, b], out[WEIGHT, k, b] = w.books[0, TOTAL, b] - w.books[0, VALUE, b], motion.weight[b]
+            out[GAP, k, b] = w.books[0, TOTAL, b] - w.books[1, TOTAL, b] if shared.size else 0.0
+            out[BARE_FINE, k, b] = out[FINE, k, b] + w.books[0, HEDGES, b]
+            out[BARE_GAP, k, b] = out[GAP, k, b] + w.books[0, HEDGES, b] - w.books[1, HEDGES, b] if shared.size else 0.0
+        for i in range(w.q.shape[1] if shared.size else 0):
+            apart = max(apart, abs(w.q[0, i, 0] - w.q[1, i, 0]) / (abs(w.q[0, i, 0]) + abs(starts[0, i, 0]) + 1e-300))
+        if len(ends):
+            copy(motion.now, ends[k])
+    return apart
+
+
+class Trail(NamedTuple):
+    """What the way back along a block of paths needs from the way out, and sums over all blocks."""
+
+    notes: np.ndarray  # step x (V, RATE, SOURCE, HEDGE, LEAN) x lane
+    points: np.ndarray  # step x (x, z) x dim x lane; empty if f is linear in y
+    limits: Limits
+    moves: np.ndarray  # the last state, and the last step's move
+    recoil: np.ndarray  # for each coordinate, the sums of a move times the one before, and of its square
+    discounts: np.ndarray  # for each step
+
+    @classmethod
+    def of(cls, steps: int, dim: int, limits: Limits | None) -> "Trail":
+        points = np.empty((steps if limits else 0, 2, dim, LANES))
+        bounds = limits or Limits()
+        return cls(np.empty((steps, 5, LANES)), points, bounds, zeros(2, dim), np.zeros((2, dim)), np.zeros(steps))
+
+
+@kernel(_nrt=False)
+def record(
+    w: Walker,
+    bridge: Bridge,
+    motion: Motion,
+    keys: np.ndarray,
+    first: int,
+    nudges: np.ndarray,
+    dates: np.ndarray,
+    trail: Trail,
+    states: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """Walk blocks from `first` on, and note states[block, k] and values[block, k] = (v, Y) at each of `dates`.
+
+    nudges[block] is the start; a kick, which sigma turns into a move of the start; a push, which is a drift of W;
+    and the z at which a constant surrogate is to linearise the driver.
+    """
+    times, work, q = w.fit.times, w.work, w.q[0]
+    for k in range(len(nudges)):
+        begin(bridge, motion, keys, first + k)
+        displace(w, 0.0, nudges[k, 0], nudges[k, 1], 1.0, q)
+        copy(nudges[k, 3], work.z)
+        slot = 0
+        for n in range(times.size):
+            while slot < dates.size and dates[slot] == n:
+                copy(q, states[k, slot])
+                slot += 1
+            if n + 1 < times.size:
+                advance(bridge, motion, n, w.dw[0])
+                add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
+                copy(q, trail.moves[0])
+                step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(False))
+                _note(w, n, trail)
+        _go_back(w, trail, dates, values[k])
+
+
+@inner
+def _note(w: Walker, n: int, trail: Trail) -> None:
+    notes, work, tangent, q, moves = trail.notes[n], w.work, w.tangent, w.q[0], trail.moves
+    for b in range(LANES):
+        notes[V, b], notes[HEDGE, b], notes[LEAN, b] = work.y[b], work.hedge[b], 0.0
+        notes[RATE, b], notes[SOURCE, b] = tangent.rate[b], tangent.source[b]
+        trail.discounts[n] += w.books[0, DATED, b]
+    for i in range(len(q)):
+        product = square = 0.0
+        for b in range(LANES):
+            move = q[i, b] - moves[0, i, b]
+            product, square = product + (move * moves[1, i, b] if n else 0.0), square + move * move
+            moves[1, i, b] = move
+            notes[LEAN, b] += tangent.theta[i, b] * work.z[i, b]
+        trail.recoil[0, i] += product
+        trail.recoil[1, i] += square
+    if len(trail.points):
+        copy(work.local.x, trail.points[n, 0])
+        copy(work.z, trail.points[n, 1])
+
+
+@inner
+def _go_back(w: Walker, trail: Trail, dates: np.ndarray, values: np.ndarray) -> None:
+    """Find Y from the horizon back. Where f is linear in y, this is R from each date on.
+
+    Elsewhere Y follows f itself and not its tangent, so that it cannot overshoot a point of rest as R does.
+    """
+    times, y, slot = w.fit.times, w.ends, dates.size - 1
+    for n in range(times.size - 1, -1, -1):
+        if n + 1 < times.size:
+            for b in range(LANES):
+                y[b] -= trail.notes[n, HEDGE, b]
+            _act(w, trail, n, (times[n + 1] - times[n]) / (1 if n + 2 == times.size else 2))
+        while slot >= 0 and dates[slot] == n:
+            for b in range(LANES):
+                values[slot, 0, b], values[slot, 1, b] = trail.notes[min(n, times.size - 2), V, b], y[b]
+            slot -= 1
+        if 0 < n < times.size - 1:
+            _act(w, trail, n, (times[n] - times[n - 1]) / 2)
+
+
+@inner
+def _act(w: Walker, trail: Trail, n: int, time: float) -> None:
+    y, notes, x, z = w.ends, trail.notes[n], w.tangent.x, w.tangent.z
+    if not len(trail.points):
+        for b in range(LANES):
+            a = notes[RATE, b] * time
+            y[b] = y[b] * exp(a) + time * mean_growth(a) * notes[SOURCE, b]
+        return
+    for b in range(LANES):
+        if y[b] == y[b]:
+            gather(trail.points[n, 0], b, x)
+            gather(trail.points[n, 1], b, z)
+            limits = trail.limits
+            if not limits.firm:
+                limits = Limits(min(limits.low, notes[V, b]), max(limits.high, notes[V, b]), limits.firm)
+            y[b] = react(w.dynamics.model, w.structure, w.fit.times[n], x, z, y[b], notes[LEAN, b], time, limits)
+
+
+@kernel(_nrt=False)
+def branch(
+    w: Walker,
+    stream: np.ndarray,
+    start: np.ndarray,
+    date: int,
+    offsets: np.ndarray,
+    pushes: np.ndarray,
+    noises: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Walk slot 0, the *trunk*, to `date`. From there, for each offset, walk the other two on one noise, starting at
+    +- sigma offset. out[offset, side] is R - v at that start. The walker ends evaluated at the trunk's points.
+
+    Unless they are empty, `pushes` are drifts of W and `noises` get its whole change: for each offset, then the trunk.
+    """
+    times = w.fit.times
+    copy(start, w.q[0])
+    for n in range(date + 1):
+        for k in range(len(offsets) if n == date else 0):
+            for m in range(date, times.size - 1):
+                _draw(stream, times[m + 1] - times[m], pushes, noises, k, w.dw[1])
+                copy(w.dw[1], w.dw[2])
+                for slot in range(1, 3):
+                    if m == date:
+                        displace(w, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
+                    step(w, slot, max(m - 1, date), m, m + 1, np.bool_(True))
+            for side in range(2):
+                for b in range(LANES):
+                    out[k, side, b] = w.books[1 + side, TOTAL, b] - w.books[1 + side, VALUE, b]
+        _draw(stream, times[n + 1] - times[n], pushes[: len(pushes) * (n < date)], noises, len(offsets), w.dw[0])
+        step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(True))
+
+
+@inner
+def _draw(stream: np.ndarray, h: float, pushes: np.ndarray, noises: np.ndarray, k: int, dw: np.ndarray) -> None:
+    draw(stream, h, dw)
+    if len(pushes):
+        add(h, pushes[k], dw)
+        add(1.0, dw, noises[k])
