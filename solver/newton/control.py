@@ -19,6 +19,7 @@ from .walk.sample import Sample
 ZERO_SHARE = 0.05
 HOPE = (1.5, 3.0)  # a better fit is forecast to cut the loss as the last one did, within these factors
 LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie where few paths go
+MAX_RANK = 128
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
 
 
@@ -79,9 +80,11 @@ class Controller:
             share = learner.sample.losses[0] / (np.var(learner.plain.target[0]) or 1.0)
             setup = 2 * best.setup_cost
             return [*offers, Offer("a hedge", gain, 4 * setup + cost * min(4 * share, 0.5), setup, self._hedge)]
-        if self._plain is None and self.survey.nature.conical and not self.engine.problem.forward.uniform:
-            setup = hedged.setup_cost * (1 + (len(self.engine.structure.directions) or self.engine.dim) / 4)
-            offers.append(Offer("one tangent", gain + best.fit_error, 4 * setup, setup, self._go_plain))
+        rank = len(self.engine.structure.directions) or self.engine.dim
+        may_do = self.survey.nature.conical and (rank <= MAX_RANK or learner.state == "solved")
+        if self._plain is None and may_do and not self.engine.problem.forward.uniform:
+            setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
+            offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))
         deposit = learner.next_cost(self._level(hedged)) + hedged.setup_cost
         removed = (1.0 if hedged.failure else max(hedged.levels.fit_share, LEAST_SHARE)) * (
             1 - 1 / np.clip(learner.gain, *HOPE)

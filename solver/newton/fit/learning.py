@@ -40,6 +40,7 @@ SETTLED = 0.15  # of the spread of Y: the most by which v may miss its level at 
 CLOSE = 0.02  # of the variance of Y: a start that leaves less needs no regression
 TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0
 FAST, MAX_DATES = 16.0, 64
+ROUGH = 0.01  # the relative tolerance under a weaker driver
 START_SHARE = 0.25  # of the budget, for the profiles
 # The driver's strength rises by steps that grow and shrink by this factor, down to the least share of what is reached.
 PACE, LEAST_STEP, LEAST_STRENGTH = 4.0, 1 / 64, 1e-7
@@ -86,7 +87,9 @@ class Learner:
     def state(self) -> State:
         if self._exact and self.profiles[0].converged:
             return "solved"
-        return "stuck" if self.reached < 1 else "settled" if self._is_settled(self.sample) else "unsettled"
+        if self.reached < 1:
+            return "stuck" if self.engine.left > 0 else "unsettled"
+        return "settled" if self._is_settled(self.sample) else "unsettled"
 
     def next_cost(self, level: int) -> float:
         """The work that `improve` is likely to take, or infinity if it has nothing left to try."""
@@ -275,10 +278,12 @@ class Learner:
             self._adopt(*step)
             if self._is_settled(self.sample):
                 best = fallback[1].misfit if fallback else np.inf
-                moved = _moved(old, self.sample, self.engine.aim.rtol)
+                moved = _moved(old, self.sample, self.engine.aim.rtol if self.engine.structure.strength == 1 else ROUGH)
                 if self.sample.misfit < best or (moved and self.survey.nature.convexity):
                     fallback = step
-                if not (self.sample.misfit < STALLED * best or moved):
+                # A weaker driver's solution is only the next start.
+                polishing = self.sample.misfit < STALLED * best and self.engine.structure.strength == 1
+                if not (polishing or moved):
                     break
             misfits.append(self.sample.misfit)
             lost = len(misfits) > PATIENCE and min(misfits[-PATIENCE:]) > STALLED * min(misfits[:-PATIENCE])

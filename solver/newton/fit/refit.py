@@ -13,6 +13,7 @@ from .forms import learn_forms
 from .regression import regress
 from .selection import select
 
+MAX_FORM_DIM = 300
 FORM_SPLINES = 3  # more than the terms have
 WORTH = 0.8  # of the loss without them: what features that are dear to evaluate must reach
 
@@ -43,7 +44,9 @@ def refit(
     last = next((f for f in old.features if f.kind == QUADRATIC), None)
     quadratic = dear or last is not None or sample.paths > d * d
     learnt, nearly_all = (
-        learn_forms(engine, sample, target, size.splines + FORM_SPLINES, last, quadratic) if d > 1 else ([], False)
+        learn_forms(engine, sample, target, size.splines + FORM_SPLINES, last, quadratic)
+        if 1 < d <= MAX_FORM_DIM
+        else ([], False)
     )
     features = fixed + learnt
     if nearly_all and moving:

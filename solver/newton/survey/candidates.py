@@ -229,6 +229,18 @@ def _separate(engine: Engine, landscape: Landscape, basis: np.ndarray, step: flo
     vectors = np.linalg.eig(first @ np.linalg.pinv(second))[1].real
     dual = np.linalg.pinv(vectors)
     check = dual @ third @ dual.T
-    if np.linalg.cond(vectors) < 1e3 and np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max():
-        return _unit(vectors.T @ basis)
-    return basis[:0]
+    diagonal = np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max()
+    if not (np.linalg.cond(vectors) < 1e3 and diagonal):
+        return basis[:0]
+    # A maximum has such Hessians too. Only a sum is unchanged when two points swap one ridge.
+    ridges, (left, right) = (
+        _unit(vectors.T @ basis),
+        np.array_split(landscape.terminal.q[: 2 * (len(landscape.terminal.q) // 4)], 2),
+    )
+    k = np.arange(len(left)) % len(ridges)
+    swap = np.sum((right - left) / spread * ridges[k], axis=1)[:, None] * np.linalg.pinv(ridges).T[k] * spread
+    g = [
+        call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(q))
+        for q in (left, right, left + swap, right - swap)
+    ]
+    return ridges if np.mean(np.abs(g[0] + g[1] - g[2] - g[3])) <= 0.01 * np.mean(np.abs(g[0] - g[2])) else basis[:0]
