@@ -42,6 +42,7 @@ class Solution:
     y0, z0: u and sigma^T grad u at the start. With a uniform start, their means over the box.
     ci: the 95% interval (low, high). Newton's is for the PDE's true solution; that of the direct and Picard
         methods leaves out the bias of the time step and the basis.
+    z0_ci: the same for each component of z0, as two vectors. They are NaN where the method has no such interval.
     status, message: "ok", or "not_converged" or "diverged" with the reason. A diverged y0 is NaN.
     errors: the parts of the interval's half-width, by name.
     iterates: y0 after each Picard iteration or Newton round.
@@ -66,6 +67,11 @@ class Solution:
     runtime_s: float = 0.0
     compile_s: float = 0.0
     _field: Field | None = field(default=None, repr=False)
+    z0_ci: tuple[np.ndarray, np.ndarray] = field(default=(np.empty(0), np.empty(0)), repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.z0_ci[0].size:
+            object.__setattr__(self, "z0_ci", (np.full(np.size(self.z0), np.nan),) * 2)
 
     def u(self, t: float, x: ArrayLike) -> Any:
         """Return u(t, x) at one point, or at each row of x. Warns outside the region that the paths cover."""
