@@ -7,7 +7,7 @@ import numpy as np
 
 from .estimate import Estimate, Overflow
 from .fit.learning import Learner
-from .market import Offer
+from .market import Ending, Offer, spend
 from .measure.axis import find_axis
 from .measure.start import start_of
 from .surrogate.function import Surrogate
@@ -19,7 +19,8 @@ from .walk.sample import Sample
 ZERO_SHARE = 0.05
 HOPE = (1.5, 3.0)  # a better fit is forecast to cut the loss as the last one did, within these factors
 LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie where few paths go
-MAX_RANK = 128
+MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
+HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
 
 
@@ -76,10 +77,11 @@ class Controller:
         best, hedged, learner = self.best, self._hedged, self.learner
         offers, (gain, _, cost) = list(best.offers(self.aim(best))), best.outlook(self.aim(best))
         if hedged is None:
-            # As a guess, the hedge cuts the variance as it did on the learner's paths, at four times the price.
+            # As a guess, the hedge cuts the variance as it did on the learner's paths.
             share = learner.sample.losses[0] / (np.var(learner.plain.target[0]) or 1.0)
             setup = 2 * best.setup_cost
-            return [*offers, Offer("a hedge", gain, 4 * setup + cost * min(4 * share, 0.5), setup, self._hedge)]
+            price = HEDGE_PRICE * setup + cost * min(HEDGE_PRICE * share, MOST_LEFT)
+            return [*offers, Offer("a hedge", gain, price, setup, self._hedge)]
         rank = len(self.engine.structure.directions) or self.engine.dim
         may_do = self.survey.nature.conical and (rank <= MAX_RANK or learner.state == "solved")
         if self._plain is None and may_do and not self.engine.problem.forward.uniform:
@@ -119,9 +121,24 @@ class Controller:
         level = max(level, learner.sample.level - learner.surrogate.is_sum, self.survey.pilot.level)
         try:
             self._hedged = Estimate(self.survey, learner.surrogate, learner.sample, level, learner.state)
-        except Overflow:  # the fit may be to blame, and not the equation
-            self._hedged = Estimate(self.survey, learner.constant, learner.plain, learner.plain.level, "explosive")
+        except Overflow:
+            self._drop_fit()
+        assert self._hedged is not None
         self.best = self._hedged
+
+    def _drop_fit(self) -> None:
+        """Paths overflow. The fit may be to blame, and not the equation."""
+        learner = self.learner
+        self._hedged = Estimate(self.survey, learner.constant, learner.plain, learner.plain.level, "explosive")
+
+    def refine(self) -> Ending:
+        while True:
+            try:
+                return spend(self, lambda: self.engine.left)
+            except Overflow:
+                if not self.best.surrogate.features:
+                    raise
+                self._drop_fit()
 
     def _learn(self) -> None:
         hedged, learner = self._hedged, self.learner

@@ -29,7 +29,10 @@ FAILURES = {
     "explosive": "paths under the fit overflow",
 }
 MORE_SCOUTS, MAX_SCOUTS = 8, 65536
-BETTER_TILT = 0.7  # of the variance, as a forecast
+BETTER_TILT, FIRST_SIGHT = (
+    0.7,
+    0.1,
+)  # forecasts of the variance that is left by a better tilt, and by one that was amiss
 START_POINTS, MAX_START_POINTS = 4096, 2**22
 
 
@@ -143,7 +146,7 @@ class Estimate:
 
         if self.bias is None and self.tails.count < MAX_SCOUTS and (self.tails.heavy or self._unseen > aim):
             deposit, level = 2 * MORE_SCOUTS * self._scouting, self.tails.level
-            again = (cost + levels.spent) * (0.1 if self._unseen > levels.sampling / 2 else BETTER_TILT)
+            again = (cost + levels.spent) * (FIRST_SIGHT if self._unseen > levels.sampling / 2 else BETTER_TILT)
             yield Offer(
                 "more scouts",
                 gain,

@@ -12,7 +12,7 @@ from ..solution import Solution
 from .aim import Aim
 from .control import Controller
 from .field import NewtonField
-from .market import Ending, spend
+from .market import Ending
 from .measure.start import start_of, z_correction
 from .survey.pilot import Diverged
 from .walk.engine import Course, Engine
@@ -30,7 +30,7 @@ def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str
     with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
             state = Controller(engine, report)
-            return _solution(state, spend(state, lambda: engine.left))
+            return _solution(state, state.refine())
         except Diverged as error:
             return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "diverged", str(error))
 
