@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
 from sparse_bsde.solver import Hat, Prewavelet
-from sparse_bsde.solver.paths.aligned import aligned_zeros
+from sparse_bsde.solver.machine.aligned import aligned_zeros
 from sparse_bsde.solver.sgd.bases import Basis, local_size
 from sparse_bsde.solver.sgd.grid.coefficients import Coefficients
 from sparse_bsde.solver.sgd.grid.expansion import COLUMNS

@@ -10,6 +10,7 @@ import math
 import pickle
 import sys
 import time
+import types
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -109,6 +110,8 @@ def _stamp(name: str) -> str:
             digest.update(_stamp(value.py_func.__module__).encode())
         elif isinstance(value, numba.core.extending._Intrinsic) and value._defn.__module__ != name:
             digest.update(_stamp(value._defn.__module__).encode())
+        elif isinstance(value, types.FunctionType) and ".machine." in value.__module__ != name:
+            digest.update(Path(value.__code__.co_filename).read_bytes())
         elif isinstance(value, int | float):
             digest.update(f"{key}={value}".encode())
         elif isinstance(value, type) and hasattr(value, "_fields"):  # kernels reach a field by its place

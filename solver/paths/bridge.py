@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.jit import inner
+from ..machine.parts import part
+from ..machine.records import record
 from .lanes import DENSE, LANES, copy, exp, fill, multiply, zeros
 from .noise import STREAM, draw
 from .sobol import DIMENSIONS, Sobol, sobol, to_normals, uniforms
@@ -20,6 +21,7 @@ MAX_ANCHORS, LEAST_ANCHORS = 32, 8
 OFF_AXIS = 0.25  # how much all other directions together are taken to matter, beside the axis
 
 
+@record
 class Tilt(NamedTuple):
     """The law of W_T / sqrt(T): a mixture, by `shares`, of normals that are shifted or else widened."""
 
@@ -46,6 +48,7 @@ class Tilt(NamedTuple):
         return 1 / (self.ratios(ends, elapsed) @ self.shares)
 
 
+@record
 class Bridge(NamedTuple):
     times: np.ndarray
     anchors: np.ndarray  # their dates, in the order in which they are drawn: 0, the end, ...
@@ -100,6 +103,7 @@ class Bridge(NamedTuple):
         return self.ranks.size + 1
 
 
+@record
 class Motion(NamedTuple):
     """One block of W."""
 
@@ -117,7 +121,7 @@ class Motion(NamedTuple):
         )
 
 
-@inner
+@part
 def begin(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None:
     """Draw the anchors and the weight from that block of the Sobol points, as scrambled by `keys`."""
     times, anchors, d = bridge.times, bridge.anchors, bridge.mirror.size
@@ -144,7 +148,7 @@ def begin(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None:
     fill(motion.now, 0.0)
 
 
-@inner
+@part
 def _reflect(mirror: np.ndarray, rows: np.ndarray, along: np.ndarray) -> None:
     for b in range(LANES):
         along[b] = 0.0
@@ -156,16 +160,16 @@ def _reflect(mirror: np.ndarray, rows: np.ndarray, along: np.ndarray) -> None:
             rows[i, b] -= mirror[i] * along[b]
 
 
-@inner
+@part
 def _weigh(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None:
     """Shift the end, which is still a standard normal, and find the weight."""
-    shifts, widenings, shares = bridge.tilt
+    shifts, widenings, shares = bridge.tilt.shifts, bridge.tilt.widenings, bridge.tilt.shares
     end, weight, scratch, square = motion.values[1], motion.weight, motion.scratch, motion.scratch[-1]
     for b in range(LANES):
         weight[b] = 1.0
     if shares.size == 1:
         return
-    uniforms(bridge.points, keys, np.int64(1), block, weight)
+    uniforms(bridge.points, keys, 1, block, weight)
     for b in range(LANES):
         k, rest = 0, weight[b] - shares[0]
         while rest > 0 and k + 1 < shares.size:
@@ -176,7 +180,7 @@ def _weigh(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None
             end[i, b] = width * end[i, b] + shifts[k, i]
             square[b] += end[i, b] ** 2
         weight[b] = 0.0
-    multiply(shifts, np.int64(DENSE), end, scratch)
+    multiply(shifts, DENSE, end, scratch)
     for k in range(shares.size):
         for b in range(LANES):
             weight[b] += exp(scratch[k, b] + bridge.rates[k] * square[b] + bridge.logs[k])
@@ -184,7 +188,7 @@ def _weigh(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None
         weight[b] = 1 / weight[b]
 
 
-@inner
+@part
 def advance(bridge: Bridge, motion: Motion, n: int, dw: np.ndarray) -> None:
     """Fill dw with the increment from date n to the next. Steps must be taken in order."""
     times, goal, now = bridge.times, motion.values[bridge.goals[n]], motion.now

@@ -14,11 +14,14 @@ import numpy as np
 from ..compiling.calls import Model, drift, vol
 from ..compiling.jit import inner, kernel
 from ..equation.forward import Diffusion, Forward, GeometricBrownian
+from ..machine.parts import entry, part
+from ..machine.records import record
 from .lanes import DENSE, LANES, LOWER, UPPER, copy, exp, fill, gather, multiply, to_lanes, to_rows, zeros
 
 STORED = ("horizon", "geometric", "general", "mu", "scale", "root")  # all that a saved solution needs
 
 
+@record
 class Dynamics(NamedTuple):
     model: Model
     horizon: float
@@ -76,6 +79,7 @@ class Dynamics(NamedTuple):
         return np.exp(q, where=self.geometric, out=q.copy()) if self.geometric.any() else q
 
 
+@record
 class Local(NamedTuple):
     """The coefficients at the block's current points, and scratch space."""
 
@@ -98,7 +102,7 @@ class Local(NamedTuple):
         return cls(x, mu, scales, variance, scratch, zeros(), np.zeros(d), np.zeros(size))
 
 
-@inner
+@part
 def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
     for i in range(len(q)):
         if dynamics.geometric[i]:
@@ -109,10 +113,11 @@ def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
                 x[i, b] = q[i, b]
 
 
-@inner
+@part
 def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: Local) -> None:
     """Fill `local` for the states q, and a step of length h. The volatility is that of the middle of the step."""
-    x, mu, v, variance, scratch, _, point, out = local
+    x, mu, v, variance = local.x, local.mu, local.vol, local.variance
+    scratch, point, out = local.scratch, local.point, local.out
     d, model, root = len(q), dynamics.model, dynamics.root
     locate(dynamics, q, x)
     if not dynamics.general:
@@ -132,7 +137,7 @@ def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: L
     fill(variance, 0.0)
     for i in range(d):
         if model.full_vol and root.size:
-            multiply(dynamics.transposed, np.int64(UPPER), v[i * d : (i + 1) * d], scratch)
+            multiply(dynamics.transposed, UPPER, v[i * d : (i + 1) * d], scratch)
             copy(scratch, v[i * d : (i + 1) * d])
         for j in range(i * width, (i + 1) * width):
             for b in range(LANES if dynamics.geometric[i] else 0):
@@ -143,7 +148,7 @@ def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: L
             mu[i, b] = mu[i, b] / x[i, b] - variance[i, b] / 2
 
 
-@inner
+@part
 def apply(dynamics: Dynamics, local: Local, transposed: bool, rows: np.ndarray, out: np.ndarray) -> None:
     """out = sigma rows, or sigma^T rows. Neither may be the scratch space, and they must differ."""
     d, v = len(rows), local.vol
@@ -172,19 +177,19 @@ def _scale(v: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel(inline="always")
-def entry(dynamics: Dynamics, local: Local, i: int, j: int, b: int) -> float:
+def sigma_at(dynamics: Dynamics, local: Local, i: int, j: int, b: int) -> float:
     """sigma[i, j] on lane b."""
     if dynamics.model.full_vol:
         return local.vol[i * len(local.x) + j, b]
     return local.vol[i, b] * (dynamics.root[i, j] if dynamics.root.size else i == j)
 
 
-@kernel(_nrt=False)
+@entry
 def _respond(dynamics: Dynamics, local: Local, t: float, q: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(q)):
         coefficients(dynamics, t, 0.0, q[k], local)
         copy(local.mu, out[0, k])
-        apply(dynamics, local, np.bool_(True), rows[k], out[1, k])
+        apply(dynamics, local, True, rows[k], out[1, k])
 
 
 def respond(dynamics: Dynamics, t: float, q: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
-from ..compiling.jit import inner, kernel
-from .dynamics import Dynamics, Local, entry, respond
+from ..compiling.jit import kernel
+from ..machine.parts import part
+from .dynamics import Dynamics, Local, respond, sigma_at
 from .lanes import LANES
 
 SWITCH = 1.5  # the variance over the squared mean, beyond which the exponential law takes over
@@ -65,7 +66,7 @@ def _skewed(normal: float, psi: float) -> float:
     return ((math.log(alive / tail) / alive if tail < alive else 0.0) - 1) / math.sqrt(psi)
 
 
-@inner
+@part
 def skew(
     dynamics: Dynamics, local: Local, q: np.ndarray, h: float, lag: float, last: np.ndarray, dw: np.ndarray
 ) -> None:
@@ -79,7 +80,7 @@ def skew(
         for j in range(low, high):
             if _moves(dynamics, i, j):
                 for b in range(LANES):
-                    normal[b] += entry(dynamics, local, i, j, b) * dw[j, b]
+                    normal[b] += sigma_at(dynamics, local, i, j, b) * dw[j, b]
         for b in range(LANES):
             mu, variance = local.mu[i, b], local.variance[i, b] * h
             mean = CLEAR * (q[i, b] + h * mu + (lag * (mu - last[i, b]) if lag else 0.0))
@@ -90,7 +91,7 @@ def skew(
         for j in range(low, high):
             if _moves(dynamics, i, j):
                 for b in range(LANES):
-                    dw[j, b] += change[b] * entry(dynamics, local, i, j, b)
+                    dw[j, b] += change[b] * sigma_at(dynamics, local, i, j, b)
 
 
 @kernel(inline="always")

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..compiling.jit import inner, kernel
-from .aligned import WIDE, aligned_zeros
-from .registers import item, load, store, wide
+from ..machine.aligned import WIDE, aligned_zeros
+from ..machine.parts import part
+from ..machine.registers import item, load, store, wide
 
 LANES = 64
 DENSE, LOWER, UPPER = range(3)  # the shape of a matrix
@@ -41,19 +42,19 @@ def gather(rows: np.ndarray, b: int, point: np.ndarray) -> None:
         point[i] = rows[i, b]
 
 
-@inner
+@part
 def multiply(matrix: np.ndarray, shape: int, rows: np.ndarray, out: np.ndarray) -> None:
     """out = matrix rows. Two rows of sums stay in registers, so that each load serves both."""
     height, width = matrix.shape
     for i in range(0, height, 2):
         k = min(i + 1, height - 1)
-        for part in range(0, LANES, WIDE):
+        for first_lane in range(0, LANES, WIDE):
             first = second = wide(0.0)
             for j in range(i if shape == UPPER else 0, k + 1 if shape == LOWER else width):
-                row = load(rows, j * LANES + part, first)
+                row = load(rows, j * LANES + first_lane, first)
                 first, second = first + item(matrix, i * width + j) * row, second + item(matrix, k * width + j) * row
-            store(out, i * LANES + part, first)
-            store(out, k * LANES + part, second)
+            store(out, i * LANES + first_lane, first)
+            store(out, k * LANES + first_lane, second)
 
 
 def zeros(*shape: int) -> np.ndarray:

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ..compiling.jit import inner, kernel
+from ..compiling.jit import kernel
+from ..machine.parts import part
 from .lanes import LANES
 
 HALF = LANES // 2
@@ -53,7 +54,7 @@ def _sin_cos(a: float) -> tuple[float, float]:
     return a * (1 - s * odd), 1 - s * even
 
 
-@inner
+@part
 def draw(stream: np.ndarray, h: float, dw: np.ndarray) -> None:
     for i in range(len(dw)):
         row = dw[i]

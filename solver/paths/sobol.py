@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling.jit import inner, kernel
+from ..compiling.jit import kernel
+from ..machine.parts import part
+from ..machine.records import record
 from .lanes import LANES
 from .noise import log
 
@@ -21,6 +23,7 @@ LANE_BITS = LANES.bit_length() - 1
 MAX_BLOCKS = 2 ** (BITS - LANE_BITS)
 
 
+@record
 class Sobol(NamedTuple):
     """A point is the exclusive or of its lane's number and of a direction number for each bit of its block."""
 
@@ -59,7 +62,7 @@ def _swap(x: np.uint32, mask: int, width: int) -> np.uint32:
     return np.uint32(((x >> np.uint32(width)) & np.uint32(mask)) | ((x & np.uint32(mask)) << np.uint32(width)))
 
 
-@inner
+@part
 def uniforms(points: Sobol, keys: np.ndarray, dimension: int, block: int, out: np.ndarray) -> None:
     base, bit = np.uint32(0), 0
     while block >> bit:
@@ -76,7 +79,7 @@ def uniforms(points: Sobol, keys: np.ndarray, dimension: int, block: int, out: n
         out[b] = (x + 0.5) * 2.0**-BITS
 
 
-@inner
+@part
 def to_normals(values: np.ndarray) -> None:
     """Apply the normal quantile function in place, by Acklam's two ratios of polynomials (to 1e-9)."""
     for b in range(LANES):

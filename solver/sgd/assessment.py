@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..paths.aligned import aligned_zeros
+from ..machine.aligned import aligned_zeros
 from ..paths.euler import Paths, Simulator
 from ..paths.team import Team
 from ..solution import Status

@@ -9,8 +9,8 @@ from ..compiling.calls import Model
 from ..compiling.jit import kernel
 from ..equation.forward import Diffusion, GeometricBrownian
 from ..equation.problem import Problem
+from ..machine.registers import item, store
 from ..paths.euler import PILOT, Simulator
-from ..paths.registers import item, store
 from .sizes import FRESH_BLOCK
 
 PILOT_PATHS, PILOT_NUMBERS = 4096, 5_000_000  # at most, so that the pilot paths take little memory

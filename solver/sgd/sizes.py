@@ -12,8 +12,8 @@ Costs are in processor cycles for one point of one path, as measured on one core
 import math
 from typing import Literal, NamedTuple
 
+from ..machine.aligned import NARROW, WIDE
 from ..method import Cost
-from ..paths.aligned import NARROW, WIDE
 from ..validate import InputError
 from .bases import Basis, Hat, local_size
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..compiling.calls import Model, driver, slopes, terminal
 from ..compiling.jit import inner, kernel
+from ..machine.registers import inlined, item, load, narrow, store
 from ..paths.euler import Paths
-from ..paths.registers import inlined, item, load, narrow, store
 from .grid.rows import Terms, gather, scatter, tile_terms
 from .grid.walk import Tree, Walk, walk
 from .sizes import NARROW, WIDE

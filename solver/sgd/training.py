@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from ..compiling.calls import Model
-from ..paths.aligned import aligned_zeros
+from ..machine.aligned import aligned_zeros
 from ..paths.euler import Paths
 from .boxes import Boxes, locate
 from .grid.coefficients import Coefficients

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import Model, driver
-from ...compiling.jit import inner, kernel
+from ...machine.parts import entry, part
+from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, gather, to_lanes, zeros
 from ..surrogate.features import Features, Jet, expand, new_jet
@@ -24,6 +25,7 @@ MAX_RATIO = 2.4  # of a step to the last one, for the two-step formula to be sta
 CALLS = 5  # of f, about, for each node and step
 
 
+@record
 class Line(NamedTuple):
     """The nodes, the coefficients there at the current time, and scratch space."""
 
@@ -65,7 +67,7 @@ def solve_line(
     )
 
 
-@kernel(_nrt=False)
+@entry
 def _march(
     dynamics: Dynamics,
     local: Local,
@@ -112,7 +114,7 @@ def _march(
     return True
 
 
-@inner
+@part
 def _source(line: Line, u: np.ndarray) -> None:
     s, right = line.s, line.system[3]
     right[0] = right[-1] = 0.0
@@ -121,14 +123,14 @@ def _source(line: Line, u: np.ndarray) -> None:
         right[j] = line.diffusion[j] * abs(bend) / (s[j + 1] - s[j - 1])
 
 
-@inner
+@part
 def _project(dynamics: Dynamics, local: Local, feature: Features, jet: Jet, t: float, line: Line) -> None:
     gradient, load = line.rows[0], line.rows[1]
     for k in range(len(line.blocks)):
         coefficients(dynamics, t, 0.0, line.blocks[k], local)
         copy(local.variance, jet.excess)  # the jet's second-order term is then Ito's
-        expand(dynamics, local, feature, np.int64(0), t, 0.0, line.blocks[k], jet, gradient)
-        apply(dynamics, local, np.bool_(True), gradient, load)
+        expand(dynamics, local, feature, 0, t, 0.0, line.blocks[k], jet, gradient)
+        apply(dynamics, local, True, gradient, load)
         for b in range(min(LANES, line.s.size - k * LANES)):
             j = k * LANES + b
             gather(local.x, b, line.x[j])
@@ -139,7 +141,7 @@ def _project(dynamics: Dynamics, local: Local, feature: Features, jet: Jet, t: f
                 line.diffusion[j] += line.spread * load[i, b] ** 2 / 2
 
 
-@inner
+@part
 def _assemble(model: Model, structure: Structure, t: float, line: Line, u: np.ndarray, g: np.ndarray) -> None:
     """Put b u_s + a u_ss + f on the right, and minus its Jacobian on the diagonals."""
     s, z, system, last = line.s, line.z, line.system, line.s.size - 1
@@ -173,7 +175,7 @@ def _assemble(model: Model, structure: Structure, t: float, line: Line, u: np.nd
         system[0, j], system[1, j], system[2, j], system[3, j] = -below, below + above - rate, -above, value
 
 
-@inner
+@part
 def _eliminate(system: np.ndarray) -> None:
     below, middle, above = system[0], system[1], system[2]
     middle[0] = 1 / middle[0]
@@ -182,7 +184,7 @@ def _eliminate(system: np.ndarray) -> None:
         middle[j] = 1 / (middle[j] - below[j] * above[j - 1])
 
 
-@inner
+@part
 def _substitute(system: np.ndarray) -> None:
     """Replace the right side by the solution."""
     below, middle, above, right = system[0], system[1], system[2], system[3]

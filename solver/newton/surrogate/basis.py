@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import inner, kernel
+from ...compiling.jit import inner
+from ...machine.parts import entry, part
+from ...machine.records import record
 from ...paths.lanes import LANES, zeros
 
 Term = tuple[tuple[int, int], ...]  # (feature, degree) pairs in order; () is the constant
@@ -19,6 +21,7 @@ FACTORS = 3
 EDGE = 6.0  # s^2 continues as a straight line beyond this
 
 
+@record
 class Layout(NamedTuple):
     """Where the one-dimensional functions lie in a table. Row 0 is the constant 1."""
 
@@ -46,7 +49,7 @@ def as_array(terms: Sequence[Term]) -> np.ndarray:
     return np.array(flat, dtype=np.int64).reshape(-1, FACTORS, 2)
 
 
-@inner
+@part
 def tabulate(start: np.ndarray, s: np.ndarray, table: np.ndarray, derivatives: bool) -> None:
     p, p1, p2 = table[0], table[1], table[2]
     for f in range(len(s)):
@@ -86,7 +89,7 @@ def _add_product(target: np.ndarray, weight: float, left: np.ndarray, right: np.
         target[b] += weight * left[b] * right[b]
 
 
-@kernel(_nrt=False)
+@entry
 def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     """Fill out[term, path] from the standardised features blocks[block, feature, lane]."""
     p, rows = table[0], layout.rows
@@ -98,19 +101,19 @@ def design(layout: Layout, blocks: np.ndarray, table: np.ndarray, out: np.ndarra
                 target[b] = first[b] * second[b] * third[b]
 
 
-@kernel(_nrt=False)
+@entry
 def correlate(layout: Layout, blocks: np.ndarray, residual: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     """Add to out[term] the sums of the term, of its square, and of its product with the residual."""
     p, rows = table[0], layout.rows
     for block in range(len(blocks)):
         tabulate(layout.start, blocks[block], table, False)
-        part = residual[block * LANES :]
+        piece = residual[block * LANES :]
         for k in range(len(rows)):
             first, second, third = p[rows[k, 0]], p[rows[k, 1]], p[rows[k, 2]]
             total = square = product = 0.0
             for b in range(LANES):
                 value = first[b] * second[b] * third[b]
-                total, square, product = total + value, square + value * value, product + value * part[b]
+                total, square, product = total + value, square + value * value, product + value * piece[b]
             out[k, 0] += total
             out[k, 1] += square
             out[k, 2] += product

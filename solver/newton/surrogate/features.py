@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import Function, call
-from ...compiling.jit import inner, kernel
-from ...paths.dynamics import Dynamics, Local, entry, locate
+from ...compiling.jit import inner
+from ...machine.parts import entry, part
+from ...machine.records import record
+from ...paths.dynamics import Dynamics, Local, locate, sigma_at
 from ...paths.lanes import DENSE, LANES, exp, gather, multiply, zeros
 from .tables import form_at, look_up
 
@@ -49,6 +51,7 @@ class Feature:
         return self.kind < LINEAR and self.table.size > 0
 
 
+@record
 class Features(NamedTuple):
     """A list of features, for kernels. A coordinate has no row in `vectors` or `functions`."""
 
@@ -80,6 +83,7 @@ class Features(NamedTuple):
         )
 
 
+@record
 class Jet(NamedTuple):
     """The features' expansions along one step, whose noise is move = sigma dw."""
 
@@ -94,7 +98,7 @@ class Jet(NamedTuple):
     rows: np.ndarray
 
 
-@inner
+@part
 def expand(
     dynamics: Dynamics,
     local: Local,
@@ -153,20 +157,20 @@ def expand(
             value[b], bend[b] = -math.log(bend[b]), -1.0
 
 
-@inner
+@part
 def _form(form: np.ndarray, q: np.ndarray, offset: np.ndarray, value: np.ndarray, gradient: np.ndarray) -> None:
     for i in range(len(q)):
         for b in range(LANES):
             offset[i, b], gradient[i, b] = q[i, b] - form[0, i], 0.0
     if len(form) > 2:
-        multiply(form[2:], np.int64(DENSE), offset, gradient)
+        multiply(form[2:], DENSE, offset, gradient)
     for i in range(len(q)):
         for b in range(LANES):
             value[b] += offset[i, b] * (form[1, i] + gradient[i, b])
             gradient[i, b] = form[1, i] + 2 * gradient[i, b]
 
 
-@inner
+@part
 def _form_second(dynamics: Dynamics, matrix: np.ndarray, h: float, jet: Jet, second: np.ndarray) -> None:
     """move.Q.move less its mean. Where that mean would cost dim^3, the diagonal of Q has to do."""
     d, mean = len(matrix), 0.0
@@ -179,7 +183,7 @@ def _form_second(dynamics: Dynamics, matrix: np.ndarray, h: float, jet: Jet, sec
     for i in range(len(dynamics.correlation)):
         for j in range(d):
             mean += matrix[i, j] * dynamics.correlation[i, j] * dynamics.scale[i] * dynamics.scale[j]
-    multiply(matrix, np.int64(DENSE), jet.move, jet.rows)
+    multiply(matrix, DENSE, jet.move, jet.rows)
     for i in range(d):
         for b in range(LANES):
             second[b] += jet.move[i, b] * jet.rows[i, b] - h * mean / d
@@ -191,7 +195,7 @@ def apply_profile(features: Features, f: int, t: float, jet: Jet) -> None:
         look_up(features.tables[features.starts[f] :], t, jet.value[f], jet.gain[f], jet.turn[f])
 
 
-@inner
+@part
 def _soft_max(
     beta: float,
     q: np.ndarray,
@@ -219,7 +223,7 @@ def _soft_max(
         total[b] = -beta  # this row is the jet's bend
 
 
-@inner
+@part
 def _normalise(factor: np.ndarray, second: np.ndarray, gradient: np.ndarray) -> None:
     for b in range(LANES):
         second[b] *= factor[b]
@@ -228,7 +232,7 @@ def _normalise(factor: np.ndarray, second: np.ndarray, gradient: np.ndarray) -> 
             gradient[i, b] *= factor[b]
 
 
-@inner
+@part
 def expand_function(
     dynamics: Dynamics, local: Local, features: Features, f: int, t: float, h: float, jet: Jet, load: np.ndarray
 ) -> None:
@@ -246,7 +250,7 @@ def expand_function(
             odd = even = 0.0
             for sign in (step, -step):
                 for i in range(low, high):
-                    e = sign * (entry(dynamics, local, i, j, b) if j < d else jet.move[i, b] / math.sqrt(h))
+                    e = sign * (sigma_at(dynamics, local, i, j, b) if j < d else jet.move[i, b] / math.sqrt(h))
                     point[i] = x[i, b] * (1 + e + e * e / 2) if dynamics.geometric[i] else x[i, b] + e
                 change = call(function, t, point, 0.0, point, point) - here
                 odd, even = odd + change / (2 * sign), even + change
@@ -259,15 +263,15 @@ def expand_function(
         jet.second[f, b] = features.parameter[f] * h * curvature / (2 * step * step)
 
 
-@inner
+@part
 def loading(dynamics: Dynamics, local: Local, i: int, load: np.ndarray) -> None:
     """sigma^T gradient for coordinate i: row i of sigma, or its one entry if sigma is diagonal."""
     for j in range(len(load)):
         for b in range(LANES):
-            load[j, b] = entry(dynamics, local, i, i if len(load) == 1 else j, b)
+            load[j, b] = sigma_at(dynamics, local, i, i if len(load) == 1 else j, b)
 
 
-@kernel(_nrt=False)
+@entry
 def values(
     dynamics: Dynamics, local: Local, features: Features, t: float, blocks: np.ndarray, jet: Jet, out: np.ndarray
 ) -> None:

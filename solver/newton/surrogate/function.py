@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import Function
-from ...compiling.jit import inner, kernel
+from ...compiling.jit import inner
+from ...machine.parts import entry, part
+from ...machine.records import record
 from ...paths.clock import splines, to_clock
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, fill, zeros
@@ -34,6 +36,7 @@ from .features import (
 SPARE = 7  # rows of scratch space
 
 
+@record
 class Fit(NamedTuple):
     """A surrogate on a time grid, for kernels."""
 
@@ -110,6 +113,7 @@ class Surrogate:
         )
 
 
+@record
 class Work(NamedTuple):
     """One thread's arrays. `evaluate` leaves its results in y, z and hedge."""
 
@@ -147,7 +151,7 @@ class Work(NamedTuple):
         return cls(Local.of(dynamics), jet, y, z, hedge, load, first, fit.layout.table(), adjoint, cross, spare)
 
 
-@inner
+@part
 def evaluate(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work) -> None:
     """Compute v and z = sigma^T grad v at time n, and the hedge of a step of length h with the noise dw.
 
@@ -156,7 +160,7 @@ def evaluate(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray
     `work.local` must hold the coefficients at q.
     """
     move, excess, variance = work.jet.move, work.jet.excess, work.local.variance
-    apply(dynamics, work.local, np.bool_(False), dw, move)
+    apply(dynamics, work.local, False, dw, move)
     if not fit.scale.size:  # z stays the policy, and the hedge 0
         for b in range(LANES):
             work.y[b] = fit.coefficient[n, 0]
@@ -170,7 +174,7 @@ def evaluate(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray
     _chain(fit, h, work)
 
 
-@inner
+@part
 def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarray, h: float, work: Work) -> None:
     features, local, jet, first = fit.features, work.local, work.jet, work.first
     fill(first, 0.0)
@@ -188,7 +192,7 @@ def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarra
         else:
             expand(dynamics, local, features, f, fit.times[n], h, q, jet, work.z)  # z is free until `_chain`
             if dynamics.local_vol or features.kind[f] != RIDGE:
-                apply(dynamics, local, np.bool_(True), work.z, load)
+                apply(dynamics, local, True, work.z, load)
         apply_profile(features, f, fit.times[n], jet)
         for i in range(high - low):
             noise = dw[low + i]
@@ -199,7 +203,7 @@ def _features(dynamics: Dynamics, fit: Fit, n: int, q: np.ndarray, dw: np.ndarra
             value[b] = (value[b] - centre) * inverse
 
 
-@inner
+@part
 def _terms(fit: Fit, n: int, work: Work) -> None:
     p, p1, y, adjoint, cross, rows = (work.table[0], work.table[1], work.y, work.adjoint, work.cross, fit.layout.rows)
     fill(adjoint, 0.0)
@@ -225,7 +229,7 @@ def _add(target: np.ndarray, c: float, first: np.ndarray, second: np.ndarray, th
         target[b] += c * first[b] * second[b] * third[b]
 
 
-@inner
+@part
 def _chain(fit: Fit, h: float, work: Work) -> None:
     """Go from derivatives in the features to z and the hedge."""
     z, hedge, jet, one = work.z, work.hedge, work.jet, work.table[0, 0]
@@ -255,7 +259,7 @@ def _chain(fit: Fit, h: float, work: Work) -> None:
         _second_order(fit, f, g, 1 / (fit.scale[f] * fit.scale[g]), work.cross[k], h, work)
 
 
-@inner
+@part
 def _second_order(fit: Fit, f: int, g: int, c: float, weight: np.ndarray, h: float, work: Work) -> None:
     """Add to the hedge c * weight * the product of two features' first-order changes, less its mean."""
     support = fit.support
@@ -265,13 +269,13 @@ def _second_order(fit: Fit, f: int, g: int, c: float, weight: np.ndarray, h: flo
         _add(work.hedge, -c * h, weight, left, right)
 
 
-@kernel(_nrt=False)
+@entry
 def _evaluate_blocks(
     dynamics: Dynamics, fit: Fit, blocks: np.ndarray, still: np.ndarray, work: Work, out: np.ndarray
 ) -> None:
     for k in range(len(blocks)):
         coefficients(dynamics, fit.times[0], 0.0, blocks[k], work.local)
-        evaluate(dynamics, fit, np.int64(0), blocks[k], still, 0.0, work)
+        evaluate(dynamics, fit, 0, blocks[k], still, 0.0, work)
         copy(work.z, out[k, 1:])
         for b in range(LANES):
             out[k, 0, b] = work.y[b]

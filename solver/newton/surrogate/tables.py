@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ...compiling.jit import inner
+from ...machine.parts import part
 from ...paths.lanes import LANES
 
 
@@ -31,7 +32,7 @@ def _cell(knots: np.ndarray, value: float) -> int:
     return low
 
 
-@inner
+@part
 def look_up(table: np.ndarray, t: float, value: np.ndarray, slope: np.ndarray, curve: np.ndarray) -> None:
     """Replace each s in `value` by the profile there, and fill its two derivatives in s."""
     rows, count = int(table[0]), int(table[1])
@@ -63,7 +64,7 @@ def look_up(table: np.ndarray, t: float, value: np.ndarray, slope: np.ndarray, c
         curve[b] = (beyond == 0) * (2 * square + 6 * step * cube)
 
 
-@inner
+@part
 def form_at(table: np.ndarray, t: float, out: np.ndarray) -> None:
     """Fill `out` with the form at t, as a share of the horizon. The splines are those of `clock.splines`."""
     count = table.size // out.size

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...compiling.calls import Function, call
-from ...compiling.jit import kernel
+from ...machine.parts import entry
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 
@@ -63,7 +63,7 @@ def is_single(values: np.ndarray) -> bool:
     return np.unique(values).size > 16 and bool(np.all(values.astype(np.float32) == values))
 
 
-@kernel(_nrt=False)
+@entry
 def _call_rows(function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(x)):
         out[k] = call(function, t[k], x[k], y[k], z[k], z[k])
@@ -78,7 +78,7 @@ def call_rows(
     return out
 
 
-@kernel(_nrt=False)
+@entry
 def _differences(
     function: Function, t: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, moved: np.ndarray, steps: np.ndarray
 ) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...compiling.jit import inner
+from ...machine.parts import part
 from ...paths.dynamics import Dynamics, apply
 from ...paths.lanes import LANES, exp
 from ..surrogate.features import COORDINATE, expand
@@ -15,7 +15,7 @@ MAX_SHIFT = 1.5  # standard deviations of a step
 MAX_SQUEEZE = 0.6  # the most by which the precision of a step changes. Beyond 1, its weight has no variance.
 
 
-@inner
+@part
 def steer(
     dynamics: Dynamics, fit: Fit, work: Work, t: float, h: float, q: np.ndarray, dw: np.ndarray, weight: np.ndarray
 ) -> None:
@@ -26,8 +26,8 @@ def steer(
     """
     jet, gradient, load = work.jet, work.z, work.jet.move
     slope, curve, variance, along = work.spare[0], work.spare[1], work.spare[2], work.spare[3]
-    expand(dynamics, work.local, fit.features, np.int64(0), t, 0.0, q, jet, gradient)
-    apply(dynamics, work.local, np.bool_(True), gradient, load)
+    expand(dynamics, work.local, fit.features, 0, t, 0.0, q, jet, gradient)
+    apply(dynamics, work.local, True, gradient, load)
     look_up(fit.guide, t, jet.value[0], slope, curve)
     for b in range(LANES):
         variance[b], along[b] = 1e-300, 0.0
@@ -46,7 +46,7 @@ def steer(
             dw[i, b] += along[b] * load[i, b]
 
 
-@inner
+@part
 def sharpen(fit: Fit, work: Work, t: float, h: float, q: np.ndarray, shift: np.ndarray) -> None:
     """Replace the hedge of a sum of profiles on ridges. `shift` is the driver's drift.
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...compiling.calls import Model, call, driver
 from ...compiling.jit import inner, kernel
+from ...machine.parts import part
+from ...machine.records import record
 from ...paths.lanes import DENSE, LANES, exp, gather, multiply, zeros
 
 # How f_z is found when the user gave no derivative. Most drivers need far fewer than dim differences.
@@ -20,6 +22,7 @@ MAX_SUBSTEPS = 200
 DEFECT = 0.1  # a substep is kept if the curvature of f changes it by less than this share
 
 
+@record
 class Structure(NamedTuple):
     """How the driver depends on y and z. `directions` has orthonormal rows."""
 
@@ -50,6 +53,7 @@ class Limits(NamedTuple):
     firm: bool = False
 
 
+@record
 class Tangent(NamedTuple):
     """f is about source + rate * y + theta.z. The rest is scratch space."""
 
@@ -67,18 +71,19 @@ class Tangent(NamedTuple):
         return cls(zeros(), zeros(), zeros(dim), zeros(dim), *np.zeros((4, dim)))
 
 
-@inner
+@part
 def linearise(
     model: Model, structure: Structure, t: float, xs: np.ndarray, ys: np.ndarray, zs: np.ndarray, tangent: Tangent
 ) -> None:
-    source, rate, theta, rows, x, z, slope, rest = tangent
+    source, rate, theta, rows = tangent.source, tangent.rate, tangent.theta, tangent.rows
+    x, z, slope, rest = tangent.x, tangent.z, tangent.slope, tangent.rest
     d, directions, strength = x.size, structure.directions, structure.strength
     uses_z = structure.mode != SUBSPACE or len(directions) > 0
     if strength == 0:
         return
     if structure.mode == MATRIX:
-        multiply(structure.matrices[0], np.int64(DENSE), zs, theta)
-        multiply(structure.matrices[1], np.int64(DENSE), xs, rows)
+        multiply(structure.matrices[0], DENSE, zs, theta)
+        multiply(structure.matrices[1], DENSE, xs, rows)
     for b in range(LANES):
         gather(xs, b, x)
         gather(zs, b, z)
@@ -160,7 +165,7 @@ def mean_growth(a: float) -> float:
     return (exp(a) - 1) / a if abs(a) > 1e-4 else 1 + a / 2 + a * a / 6
 
 
-@inner
+@part
 def react(
     model: Model,
     structure: Structure,

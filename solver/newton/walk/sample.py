@@ -11,7 +11,7 @@ from ...paths.sobol import new_keys
 from ..surrogate.function import Surrogate
 from .engine import Course, Engine
 from .linear import Limits
-from .walks import Trail, record
+from .walks import Trail, keep
 
 # Starts are scattered by up to this share of the spread at the horizon, so that the fit has a slope at t = 0.
 SCATTER = 0.25
@@ -98,7 +98,7 @@ def draw_sample(
         if policies is not None:
             nudges[:, 3] = to_lanes(policies[rows])
         (walker, motion), trail = course.kit(rng), Trail.of(course.steps, engine.dim, limits)
-        record(walker, course.bridge, motion, keys, part.start, nudges, kept, trail, states[part], values[part])
+        keep(walker, course.bridge, motion, keys, part.start, nudges, kept, trail, states[part], values[part])
         return trail.recoil, trail.discounts
 
     cost = course.path_cost + course.steps * (2e-9 * engine.dim + bool(limits) * REACTION_COST * engine.call_cost)

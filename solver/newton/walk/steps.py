@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import terminal
-from ...compiling.jit import inner
+from ...machine.parts import part
+from ...machine.records import record
 from ...paths.dynamics import Dynamics, apply, coefficients, locate
 from ...paths.floors import skew
 from ...paths.lanes import LANES, exp, gather, zeros
@@ -24,6 +25,7 @@ VALUE, TOTAL, DISCOUNT, DATED, HEDGES = range(5)
 FELT = 0.01  # a path whose discount is below this no longer counts towards the stiffness
 
 
+@record
 class Walker(NamedTuple):
     """Up to three blocks of paths that move together, one a slot, and all that a step needs."""
 
@@ -47,7 +49,7 @@ class Walker(NamedTuple):
         return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays)
 
 
-@inner
+@part
 def _flow(rate: np.ndarray, source: np.ndarray, time: float, books: np.ndarray) -> None:
     """Let the driver act for `time`, exactly, so that a stiff f_y does no harm."""
     total, discount = books[TOTAL], books[DISCOUNT]
@@ -56,7 +58,7 @@ def _flow(rate: np.ndarray, source: np.ndarray, time: float, books: np.ndarray) 
         discount[b] *= exp(rate[b] * time)
 
 
-@inner
+@part
 def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) -> None:
     """Go from date n to date `after` with the slot's noise. `before` is the last date, or n at the first step.
 
@@ -74,7 +76,7 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) ->
     evaluate(dynamics, w.fit, n, q, w.dw[slot], h, work)
     linearise(dynamics.model, w.structure, times[n], local.x, work.y, work.z, tangent)
     if w.structure.mode != SUBSPACE or len(w.structure.directions):
-        apply(dynamics, local, np.bool_(False), tangent.theta, w.drift)
+        apply(dynamics, local, False, tangent.theta, w.drift)
     if w.fit.ridges and not dynamics.floors.size:  # skewed noise would give a cubic a mean
         sharpen(w.fit, work, times[n], h, q, w.drift)
     if before == n:
@@ -105,7 +107,7 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) ->
             books[TOTAL, b] += books[DISCOUNT, b] * w.ends[b]
 
 
-@inner
+@part
 def _move(w: Walker, q: np.ndarray, h: float, lag: float, last: np.ndarray) -> None:
     shift, mu, variance, move = w.drift, w.work.local.mu, w.work.local.variance, w.work.jet.move
     for i in range(len(q)):
@@ -117,11 +119,11 @@ def _move(w: Walker, q: np.ndarray, h: float, lag: float, last: np.ndarray) -> N
             last[i, b] = rest
 
 
-@inner
+@part
 def displace(w: Walker, t: float, q: np.ndarray, noise: np.ndarray, size: float, out: np.ndarray) -> None:
     """out = q + size * sigma noise, reflected at any floor."""
     coefficients(w.dynamics, t, 0.0, q, w.work.local)
-    apply(w.dynamics, w.work.local, np.bool_(False), noise, out)
+    apply(w.dynamics, w.work.local, False, noise, out)
     for i in range(len(q)):
         for b in range(LANES):
             out[i, b] = q[i, b] + size * out[i, b]
@@ -130,8 +132,8 @@ def displace(w: Walker, t: float, q: np.ndarray, noise: np.ndarray, size: float,
             out[i, b] = abs(out[i, b])
 
 
-@inner
-def add(size: float, part: np.ndarray, whole: np.ndarray) -> None:
-    for i in range(len(part)):
+@part
+def add(size: float, rows: np.ndarray, whole: np.ndarray) -> None:
+    for i in range(len(rows)):
         for b in range(LANES):
-            whole[i, b] += size * part[i, b]
+            whole[i, b] += size * rows[i, b]

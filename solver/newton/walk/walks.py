@@ -1,10 +1,11 @@
-"""The three walks: `couple` for the estimate, `record` for the fit, and `branch` for the probe."""
+"""The three walks: `couple` for the estimate, `keep` for the fit, and `branch` for the probe."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling.jit import inner, kernel
+from ...machine.parts import entry, part
+from ...machine.records import record
 from ...paths.bridge import Bridge, Motion, advance, begin
 from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
 from ...paths.noise import draw
@@ -13,10 +14,10 @@ from .steps import DATED, HEDGES, TOTAL, VALUE, Walker, add, displace, step
 
 FINE, GAP, BARE_FINE, BARE_GAP, WEIGHT = range(5)  # what `couple` gives
 NO_TWIN, NO_ENDS = np.empty(0, np.bool_), np.empty((0, 0, 0))
-V, RATE, SOURCE, HEDGE, LEAN = range(5)  # what `record` notes at each step
+V, RATE, SOURCE, HEDGE, LEAN = range(5)  # what `keep` notes at each step
 
 
-@kernel(_nrt=False)
+@entry
 def couple(
     w: Walker,
     bridge: Bridge,
@@ -41,14 +42,14 @@ def couple(
         if shared.size:
             copy(w.q[0], w.q[1])
             fill(w.dw[1], 0.0)
-        before = date = int(np.int64(0))  # a literal 0 would compile `step` again
+        before = date = 0
         for n in range(steps):
             advance(bridge, motion, n, w.dw[0])
             if shared.size:
                 add(1.0, w.dw[0], w.dw[1])
-            step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(True))
+            step(w, 0, max(n - 1, 0), n, n + 1, True)
             if shared.size and shared[n + 1]:
-                step(w, np.int64(1), before, date, n + 1, np.bool_(True))
+                step(w, 1, before, date, n + 1, True)
                 fill(w.dw[1], 0.0)
                 before, date = date, n + 1
         for b in range(LANES):
@@ -63,6 +64,7 @@ def couple(
     return apart
 
 
+@record
 class Trail(NamedTuple):
     """What the way back along a block of paths needs from the way out, and sums over all blocks."""
 
@@ -80,8 +82,8 @@ class Trail(NamedTuple):
         return cls(np.empty((steps, 5, LANES)), points, bounds, zeros(2, dim), np.zeros((2, dim)), np.zeros(steps))
 
 
-@kernel(_nrt=False)
-def record(
+@entry
+def keep(
     w: Walker,
     bridge: Bridge,
     motion: Motion,
@@ -112,12 +114,12 @@ def record(
                 advance(bridge, motion, n, w.dw[0])
                 add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
                 copy(q, trail.moves[0])
-                step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(False))
+                step(w, 0, max(n - 1, 0), n, n + 1, False)
                 _note(w, n, trail)
         _go_back(w, trail, dates, values[k])
 
 
-@inner
+@part
 def _note(w: Walker, n: int, trail: Trail) -> None:
     notes, work, tangent, q, moves = trail.notes[n], w.work, w.tangent, w.q[0], trail.moves
     for b in range(LANES):
@@ -138,7 +140,7 @@ def _note(w: Walker, n: int, trail: Trail) -> None:
         copy(work.z, trail.points[n, 1])
 
 
-@inner
+@part
 def _go_back(w: Walker, trail: Trail, dates: np.ndarray, values: np.ndarray) -> None:
     """Find Y from the horizon back. Where f is linear in y, this is R from each date on.
 
@@ -158,7 +160,7 @@ def _go_back(w: Walker, trail: Trail, dates: np.ndarray, values: np.ndarray) -> 
             _act(w, trail, n, (times[n] - times[n - 1]) / 2)
 
 
-@inner
+@part
 def _act(w: Walker, trail: Trail, n: int, time: float) -> None:
     y, notes, x, z = w.ends, trail.notes[n], w.tangent.x, w.tangent.z
     if not len(trail.points):
@@ -176,7 +178,7 @@ def _act(w: Walker, trail: Trail, n: int, time: float) -> None:
             y[b] = react(w.dynamics.model, w.structure, w.fit.times[n], x, z, y[b], notes[LEAN, b], time, limits)
 
 
-@kernel(_nrt=False)
+@entry
 def branch(
     w: Walker,
     stream: np.ndarray,
@@ -202,15 +204,15 @@ def branch(
                 for slot in range(1, 3):
                     if m == date:
                         displace(w, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
-                    step(w, slot, max(m - 1, date), m, m + 1, np.bool_(True))
+                    step(w, slot, max(m - 1, date), m, m + 1, True)
             for side in range(2):
                 for b in range(LANES):
                     out[k, side, b] = w.books[1 + side, TOTAL, b] - w.books[1 + side, VALUE, b]
         _draw(stream, times[n + 1] - times[n], pushes[: len(pushes) * (n < date)], noises, len(offsets), w.dw[0])
-        step(w, np.int64(0), max(n - 1, 0), n, n + 1, np.bool_(True))
+        step(w, 0, max(n - 1, 0), n, n + 1, True)
 
 
-@inner
+@part
 def _draw(stream: np.ndarray, h: float, pushes: np.ndarray, noises: np.ndarray, k: int, dw: np.ndarray) -> None:
     draw(stream, h, dw)
     if len(pushes):

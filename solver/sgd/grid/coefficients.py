@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.jit import inner, kernel
-from ...paths.aligned import aligned_zeros
-from ...paths.registers import item, load, narrow, store
+from ...machine.aligned import aligned_zeros
+from ...machine.registers import item, load, narrow, store
 from .. import bases
 from ..bases import Basis, Prewavelet
 from ..sizes import NARROW, WIDE, Sizes

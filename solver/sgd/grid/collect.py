@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiling.jit import inner
-from ...paths.registers import equal_bits, half, inlined, item, load, lowest_bit, narrow, store, wide
+from ...machine.registers import equal_bits, half, inlined, item, load, lowest_bit, narrow, store, wide
 from ..sizes import NARROW, WIDE
 from .walk import Tree, Walk, walk
 

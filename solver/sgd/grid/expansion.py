@@ -5,7 +5,7 @@ No coefficient is ever formed, so the basis may be far larger than memory. The c
 
 import numpy as np
 
-from ...paths.aligned import aligned_zeros
+from ...machine.aligned import aligned_zeros
 from ..sizes import WIDE, Sizes
 from .gram import gram
 from .taps import basis_taps, product_sum

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiling.jit import inner, kernel
-from ...paths.registers import inlined, item, load, registers, store, wide
+from ...machine.registers import inlined, item, load, registers, store, wide
 from ..sizes import WIDE
 from .rows import scratch
 from .taps import PREWAVELET_TAPS, Taps, find, read

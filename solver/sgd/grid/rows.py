@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiling.jit import kernel
-from ...paths.registers import half, inlined, item, load, narrow, store, wide
+from ...machine.registers import half, inlined, item, load, narrow, store, wide
 from ..sizes import NARROW, WIDE
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.jit import kernel
-from ...paths.registers import inlined, item
+from ...machine.registers import inlined, item
 from .. import bases
 from ..bases import Basis, Hat
 

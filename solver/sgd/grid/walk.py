@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.jit import inner, kernel
-from ...paths.registers import item, load, store, wide
+from ...machine.registers import item, load, store, wide
 from .. import bases
 from ..bases import Basis
 from ..sizes import WIDE

@@ -1,0 +1,1 @@
+"""What kernels need beyond numba's own means: vector registers, records, and parts that compile when first run."""
