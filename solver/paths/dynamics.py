@@ -35,6 +35,9 @@ class Dynamics(NamedTuple):
     correlation: np.ndarray  # root root^T
     triangular: bool
     floors: np.ndarray  # the coordinates that `floors.skew` keeps above 0
+    leaders: np.ndarray  # for each coordinate, the floor to which its variance is proportional, or -1
+    partners: np.ndarray  # unit rows: the noises of those coordinates that no floor shares
+    owners: np.ndarray  # the floor of each partner
 
     @classmethod
     def of(cls, forward: Forward, model: Model, horizon: float) -> "Dynamics":
@@ -65,7 +68,9 @@ class Dynamics(NamedTuple):
     def complete(cls, *fields: Any) -> "Dynamics":
         """From the fields up to `local_vol`."""
         root = fields[cls._fields.index("root")]
-        return cls._make([*fields, root.T.copy(), root @ root.T, not np.triu(root, 1).any(), np.empty(0, np.int64)])
+        none = np.empty(0, np.int64)
+        shapes = root.T.copy(), root @ root.T, not np.triu(root, 1).any()
+        return cls._make([*fields, *shapes, none, none, np.empty((0, 0)), none])
 
     @property
     def diagonal(self) -> bool:
@@ -87,6 +92,7 @@ class Local(NamedTuple):
     mu: np.ndarray
     vol: np.ndarray  # V: its diagonal, or its rows end to end. A full V has root multiplied in.
     variance: np.ndarray  # the diagonal of sigma sigma^T
+    surprise: np.ndarray  # for each floor, by what share its mean over the step exceeds the forecast
     scratch: np.ndarray
     lane: np.ndarray
     point: np.ndarray
@@ -96,10 +102,10 @@ class Local(NamedTuple):
     def of(cls, dynamics: Dynamics) -> "Local":
         d = dynamics.mu.size
         size = d * d if dynamics.model.full_vol else d
-        x, mu, variance, scratch = zeros(4, d)
+        x, mu, variance, surprise, scratch = zeros(5, d)
         scales = zeros(size)
         mu[:], scales[:d], variance[:] = (dynamics.mu[:, None], dynamics.scale[:, None], dynamics.scale[:, None] ** 2)
-        return cls(x, mu, scales, variance, scratch, zeros(), np.zeros(d), np.zeros(size))
+        return cls(x, mu, scales, variance, surprise, scratch, zeros(), np.zeros(d), np.zeros(size))
 
 
 @part
@@ -115,7 +121,10 @@ def locate(dynamics: Dynamics, q: np.ndarray, x: np.ndarray) -> None:
 
 @part
 def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: Local) -> None:
-    """Fill `local` for the states q, and a step of length h. The volatility is that of the middle of the step."""
+    """Fill `local` for the states q, and a step of length h.
+
+    The volatility is that of the middle of the step: in time, and in the forecast of each coordinate with a floor.
+    """
     x, mu, v, variance = local.x, local.mu, local.vol, local.variance
     scratch, point, out = local.scratch, local.point, local.out
     d, model, root = len(q), dynamics.model, dynamics.root
@@ -128,6 +137,8 @@ def coefficients(dynamics: Dynamics, t: float, h: float, q: np.ndarray, local: L
         for i in range(d):
             mu[i, b] = out[i]
         if dynamics.local_vol:
+            for i in dynamics.floors:
+                point[i] = max(point[i] + h / 2 * out[i], point[i] / 4)
             vol(model, t + h / 2, point, out)
             for i in range(out.size):
                 v[i, b] = out[i]

@@ -4,6 +4,10 @@ The first kind is stepped in its logarithm. The second reaches 0, its *floor*. E
 bias then falls too slowly to be extrapolated. So the noise along that coordinate's own direction is skewed: it keeps
 its mean and variance, and the step stays positive. Correlated coordinates get the same skewed noise. The laws are
 those of Andersen's quadratic-exponential scheme for Heston's model.
+
+A coordinate *follows* a floor if its variance is proportional to it. The rest of its noise is then scaled to the
+floor's mean over the step, by the trapezoid rule. Where all variances are of this kind, the step has the first three
+moments right to second order.
 """
 
 import math
@@ -18,6 +22,7 @@ from .lanes import LANES
 SWITCH = 1.5  # the variance over the squared mean, beyond which the exponential law takes over
 CLEAR = 1 - 1e-9  # of the way down to 0 that a step may go, so that rounding never crosses it
 POWERS = (0.25, 0.9)  # noise like x^p reaches 0 for p < 1; near 1, Euler's steps do not get there
+SAME = 1e-6
 TINY = 1e-8  # of the start: where the power is measured
 
 
@@ -55,6 +60,37 @@ def find_geometric(dynamics: Dynamics, times: np.ndarray, states: np.ndarray) ->
     return found
 
 
+def with_followers(dynamics: Dynamics, times: np.ndarray, states: np.ndarray) -> tuple[Dynamics, bool]:
+    """Fill in who follows which floor. Also say whether sigma depends on the state in no other way."""
+    d, floors, centre = dynamics.mu.size, dynamics.floors, states.mean(axis=0)
+    if not floors.size or not np.all(centre[floors] > 0):
+        return dynamics, False
+
+    def sigma(t: float, q: np.ndarray) -> np.ndarray:
+        return respond(dynamics, t, q, np.eye(d))[1]
+
+    def alike(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(left - right, axis=1) <= SAME * np.linalg.norm(right, axis=1)
+
+    rows, leaders = sigma(times[0], centre), np.full(d, -1)
+    for i in floors:
+        leaders[alike(sigma(times[0], centre * (1 + 3 * (np.arange(d) == i))), 2 * rows) & rows.any(axis=1)] = i
+    others = [(t, q, sigma(t, q)) for t, q in zip(times, states[np.all(states[:, floors] > 0, axis=1)], strict=False)]
+    basis, owners = rows[floors] / np.linalg.norm(rows[floors], axis=1, keepdims=True), []
+    for k in np.flatnonzero(leaders >= 0):
+        rest = rows[k] - basis @ rows[k] @ basis
+        unit = rest / np.linalg.norm(rest)
+        apart = all(alike(s[floors] - np.outer(s[floors] @ unit, unit), s[floors]).all() for *_, s in others)
+        if np.linalg.norm(rest) > SAME * np.linalg.norm(rows[k]) and apart:
+            basis = np.vstack([basis, unit * (np.abs(unit) > SAME**2)])
+            owners.append(leaders[k])
+    only = all(
+        alike(s, sigma(t, centre) * np.where(leaders >= 0, (q / centre)[leaders], 1.0)[:, None] ** 0.5).all()
+        for t, q, s in others
+    )
+    return dynamics._replace(leaders=leaders, partners=basis[floors.size :].copy(), owners=np.array(owners, int)), only
+
+
 @kernel(inline="always")
 def _skewed(normal: float, psi: float) -> float:
     """A rising function of `normal` with mean 0 and variance 1, never below -1 / sqrt(psi)."""
@@ -84,14 +120,33 @@ def skew(
         for b in range(LANES):
             mu, variance = local.mu[i, b], local.variance[i, b] * h
             mean = CLEAR * (q[i, b] + h * mu + (lag * (mu - last[i, b]) if lag else 0.0))
-            change[b] = 0.0
+            change[b] = local.surprise[i, b] = 0.0
             if mean > 0 and variance > 1e-12 * mean * mean:
                 deviation = math.sqrt(variance)
-                change[b] = (deviation * _skewed(normal[b] / deviation, variance / mean**2) - normal[b]) * h / variance
+                move = deviation * _skewed(normal[b] / deviation, variance / mean**2)
+                change[b] = (move - normal[b]) * h / variance
+                local.surprise[i, b] = move / max(2 * q[i, b] + h * mu, mean)
         for j in range(low, high):
             if _moves(dynamics, i, j):
                 for b in range(LANES):
                     dw[j, b] += change[b] * sigma_at(dynamics, local, i, j, b)
+    for k in range(dynamics.owners.size):
+        _stretch(dynamics.partners[k], local.surprise[dynamics.owners[k]], change, dw)
+
+
+@part
+def _stretch(unit: np.ndarray, surprise: np.ndarray, along: np.ndarray, dw: np.ndarray) -> None:
+    """Multiply the variance along `unit` by 1 + surprise, whose mean is 1."""
+    for b in range(LANES):
+        along[b] = 0.0
+    for j in range(len(dw)):
+        for b in range(LANES if unit[j] else 0):
+            along[b] += unit[j] * dw[j, b]
+    for b in range(LANES):
+        along[b] *= math.sqrt(abs(1 + surprise[b])) - 1
+    for j in range(len(dw)):
+        for b in range(LANES if unit[j] else 0):
+            dw[j, b] += unit[j] * along[b]
 
 
 @kernel(inline="always")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...paths.dynamics import respond
-from ...paths.floors import find_floors, find_geometric
+from ...paths.floors import find_floors, find_geometric, with_followers
 from ..surrogate.features import BASKET, RIDGE
 from ..walk.engine import Engine
 from ..walk.sample import Sample
@@ -17,6 +17,7 @@ from .structure import examine, merge
 
 # Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
 JUMP_GRADING = 1.5
+WITNESSES = 8  # times at which the form of sigma is checked
 MAX_COORDINATES, RANDOM_DIRECTIONS = 100, 4
 
 
@@ -28,7 +29,6 @@ class Survey:
         engine.dynamics = engine.dynamics._replace(floors=find_floors(engine.dynamics, forward.x0))
         self.pilot = draw_pilot(engine)
         engine.timeline = timeline_of(engine, self.pilot)
-        geometric = np.zeros(engine.dim, bool)
         if engine.dynamics.local_vol and not engine.problem.periodic:
             times, early = (
                 engine.timeline.grid(1).times[:-1],
@@ -36,11 +36,16 @@ class Survey:
             )
             geometric = find_geometric(engine.dynamics, times, early)
             engine.dynamics = engine.dynamics._replace(geometric=geometric)
-        if engine.timeline.ends.size > 2 or geometric.any():
+            if geometric.any():
+                self.pilot = draw_pilot(engine)
+        witnesses = engine.timeline.grid(2).times[-2::-1][:WITNESSES], self.pilot.points(-1, 64)
+        engine.dynamics, rooted = with_followers(engine.dynamics, *witnesses)
+        if engine.timeline.ends.size > 2:
             self.pilot = draw_pilot(engine)
         engine.structure, self.nature = examine(engine, self.pilot)
         self.steady = steady = steadiness(engine, self.pilot)
-        self.order = 2 if steady.fixed or (steady.vol and not engine.structure.uses_z) else 1  # of the time step's bias
+        # The order of the time step's bias.
+        self.order = 2 if steady.fixed or ((steady.vol or rooted) and not engine.structure.uses_z) else 1
         warn_of_silent_noise(engine, self.pilot)
         self.landscape = Landscape.of(engine, self.pilot)
         if self.jumps and not self.nature.affine:

@@ -117,6 +117,10 @@ def _move(w: Walker, q: np.ndarray, h: float, lag: float, last: np.ndarray) -> N
             rest = now + ito * variance[i, b]
             q[i, b] += h * now + (lag * (rest - last[i, b]) if lag else 0.0) + move[i, b]
             last[i, b] = rest
+        if ito and w.dynamics.leaders.size and w.dynamics.leaders[i] >= 0:
+            surprise = w.work.local.surprise[w.dynamics.leaders[i]]
+            for b in range(LANES):
+                q[i, b] -= ito * h * variance[i, b] * surprise[b]
 
 
 @part
