@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from sparse_bsde.solver import Problem
 
 from .dice import MAX_DIM, Dice, Drawn
@@ -42,11 +44,17 @@ class Case:
     description: str
     problem: Problem = field(repr=False)
     find_truth: Callable[[], float] = field(repr=False)
+    find_z: Callable[[], np.ndarray | None] = field(repr=False)
 
     @cached_property
     def truth(self) -> float:
         """u(0, x0), computed on first use."""
         return float(self.find_truth())
+
+    @cached_property
+    def z_truth(self) -> np.ndarray | None:
+        """sigma^T grad u(0, x0), or None where it is not known to 1e-4 of its norm."""
+        return self.find_z()
 
 
 def family_of(index: int) -> str:
@@ -57,5 +65,5 @@ def family_of(index: int) -> str:
 def draw(seed: int, index: int, max_dim: int = MAX_DIM) -> Case:
     """A lower `max_dim` gives other, smaller equations. A family that needs two coordinates still gets them."""
     family = family_of(index)
-    words, problem, find_truth = FAMILIES[family](Dice(seed, index, max_dim))
-    return Case(family, f"d={problem.dim} T={problem.horizon:.3g} {words}", problem, find_truth)
+    words, problem, find_truth, find_z = FAMILIES[family](Dice(seed, index, max_dim))
+    return Case(family, f"d={problem.dim} T={problem.horizon:.3g} {words}", problem, find_truth, find_z)

@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 
 from sparse_bsde.pipeline.store.folder import load_sweep
+from sparse_bsde.solver import Newton
 
+from . import greeks
 from .case import FAMILIES, family_of
 from .verdict import is_wrong, listing, table
 
@@ -20,6 +22,9 @@ _RUNS_FAILED = 1  # the sweep's exit code when it may still have results to show
 def run(argv: list[str]) -> int:
     """Return the exit code: 1 for an `ok` that is wrong, and otherwise that of the sweep."""
     args, overrides = _parse(argv)
+    if args.greeks:
+        print(greeks.table(greeks.measure(args.seed, indices(args.draws, args.only), _method(args), args.threads)))
+        return 0
     settings = dict(override.partition("=")[::2] for override in overrides)
     name = f"gauntlet-{args.seed}" + f"-{args.only}" * bool(args.only)
     folder = ROOT / Path(settings.get("output_dir", "results")).expanduser() / settings.get("name", name)
@@ -47,12 +52,25 @@ def _parse(argv: list[str]) -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("--seed", type=int, default=0, help="of the equations (default %(default)s)")
     parser.add_argument("--draws", type=int, help="by default ten of each family")
     parser.add_argument("--only", choices=FAMILIES, metavar="FAMILY", help=f"one of {', '.join(FAMILIES)}")
+    group = parser.add_argument_group("the intervals of z0")
+    group.add_argument("--greeks", action="store_true", help="judge z0_ci instead, in this process")
+    group.add_argument("--z-rtol", type=float, help="Newton's z_rtol")
+    group.add_argument("--max-seconds", type=float, help="Newton's max_seconds")
+    group.add_argument("--threads", type=int, help="by default every core")
     args, overrides = parser.parse_known_args(argv)
+    if args.greeks and overrides:
+        parser.error(f"--greeks runs no sweep, so it cannot take {' '.join(overrides)}.")
+    if not args.greeks and (args.z_rtol, args.max_seconds, args.threads) != (None, None, None):
+        parser.error("--z-rtol, --max-seconds and --threads need --greeks. A sweep takes method.max_seconds=60.")
     if args.draws is None:
         args.draws = 10 if args.only else 10 * len(FAMILIES)
     if args.seed < 0 or args.draws < 1:
         parser.error(f"--seed {args.seed} must be at least 0, and --draws {args.draws} at least 1.")
     return args, overrides
+
+
+def _method(args: argparse.Namespace) -> Newton:
+    return Newton(**{name: value for name in ("z_rtol", "max_seconds") if (value := getattr(args, name)) is not None})
 
 
 def _sweep(name: str, seed: int, chosen: range, overrides: list[str]) -> int:

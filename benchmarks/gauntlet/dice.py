@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,13 @@ class Drawn(NamedTuple):
     words: str
     problem: Problem
     find_truth: Callable[[], float]
+    find_z: Callable[[], np.ndarray | None] = lambda: None
+
+    @classmethod
+    def jointly(cls, words: str, problem: Problem, find: Callable[[], tuple[float, np.ndarray | None]]) -> "Drawn":
+        """For a family that finds u and z in one computation."""
+        found = cache(find)
+        return cls(words, problem, lambda: found()[0], lambda: found()[1])
 
 
 class Dice:

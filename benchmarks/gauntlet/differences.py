@@ -4,6 +4,7 @@ Central differences are integrated by LSODA on two grids, and extrapolated to a 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -12,19 +13,30 @@ from scipy.interpolate import CubicSpline
 STEP = 0.02  # of the coarser grid, where the noise over the whole horizon has a deviation of 1
 REACH = 9.0  # from the start to either end of the grid, in those deviations
 TOLERANCE = 1e-9  # of the integration in time, for a solution of order 1
+FLAT = 1e-3  # a slope below this share of the value is not known to four digits
 _SAMPLES_IN_A_CELL = 32
 
 Profile = Callable[[np.ndarray], np.ndarray]
 Slope = Callable[[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
+class Point(NamedTuple):
+    """The solution at the start."""
+
+    u: float
+    us: float
+
+    def z(self, of_unit_slope: np.ndarray) -> np.ndarray | None:
+        return self.us * of_unit_slope if abs(self.us) > FLAT * abs(self.u) else None
+
+
 def on_a_line(
     terminal: Profile, slope: Slope, start: float, ends: tuple[float, float] | None = None, refine: float = 1.0
-) -> float:
+) -> Point:
     """u(1, start), where du/dtime = slope(time, s, u, u_s, u_ss) and u(0, s) = terminal(s)."""
     low, high = ends or (start - REACH, start + REACH)
 
-    def value(h: float) -> float:
+    def value(h: float) -> Point:
         s = h * np.arange(np.floor(low / h), np.ceil(high / h) + 1)
         first, second = np.zeros_like(s), np.zeros_like(s)
 
@@ -42,10 +54,10 @@ def on_a_line(
 
 def on_a_radius(
     terminal: Profile, reaction: Callable[[np.ndarray, np.ndarray], np.ndarray], start: float, dim: int
-) -> float:
+) -> Point:
     """u(1, start), where du/dtime = Laplacian(u) / 2 + reaction(s, u) and s is the radius in `dim` dimensions."""
 
-    def value(h: float) -> float:
+    def value(h: float) -> Point:
         s = h * np.arange(np.ceil((np.hypot(start, dim**0.5) + REACH) / h))
         # Fluxes between shells keep the scheme monotone at the origin, where (dim - 1) / s is unbounded.
         outer = s + h / 2
@@ -64,12 +76,13 @@ def on_a_radius(
     return _extrapolated(value, STEP)
 
 
-def _march(derivative: Callable[[float, np.ndarray], np.ndarray], s: np.ndarray, u: np.ndarray, start: float) -> float:
+def _march(derivative: Callable[[float, np.ndarray], np.ndarray], s: np.ndarray, u: np.ndarray, start: float) -> Point:
     run = solve_ivp(derivative, (0, 1), u, "LSODA", [1], rtol=TOLERANCE, atol=TOLERANCE / 10, lband=1, uband=1)
     if not run.success:
         raise ArithmeticError(f"The finite differences failed: {run.message}")
-    return float(CubicSpline(s, run.y[:, 0])(start))
+    spline = CubicSpline(s, run.y[:, 0])
+    return Point(float(spline(start)), float(spline(start, 1)))
 
 
-def _extrapolated(value: Callable[[float], float], h: float) -> float:
-    return (4 * value(h / 2) - value(h)) / 3
+def _extrapolated(value: Callable[[float], Point], h: float) -> Point:
+    return Point(*((4 * fine - coarse) / 3 for fine, coarse in zip(value(h / 2), value(h), strict=True)))

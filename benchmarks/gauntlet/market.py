@@ -56,9 +56,14 @@ class Market:
         return self.index * math.exp(self.weights @ (self.growth - self.vol**2 / 2) * self.horizon)
 
     @property
+    def exposure(self) -> np.ndarray:
+        """The z of the index's logarithm."""
+        return self.weights @ self.sigma
+
+    @property
     def deviation(self) -> float:
         """Of the index's logarithm at the horizon."""
-        return float(np.linalg.norm(self.weights @ self.sigma)) * self.horizon**0.5
+        return float(np.linalg.norm(self.exposure)) * self.horizon**0.5
 
     @property
     def discount(self) -> float:
@@ -78,6 +83,16 @@ def black(median: float, deviation: float, strike: float, side: float) -> float:
     above = math.log(median / strike) / deviation
     mean = median * math.exp(deviation**2 / 2)
     return side * (mean * ndtr(side * (above + deviation)) - strike * ndtr(side * above))
+
+
+def black_slope(median: float, deviation: float, strike: float, side: float) -> float:
+    """The derivative of `black` in the logarithm of the median."""
+    above = math.log(median / strike) / deviation
+    return side * median * math.exp(deviation**2 / 2) * ndtr(side * (above + deviation))
+
+
+def density(w: float) -> float:
+    return math.exp(-w * w / 2) / math.sqrt(2 * math.pi)
 
 
 def discounting(rate: float) -> Driver:

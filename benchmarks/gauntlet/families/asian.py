@@ -37,9 +37,12 @@ def asian(dice: Dice) -> Drawn:
             out[i] = vols[i] * x[i]
         out[-1] = 0.0
 
-    def truth() -> float:
-        call = average_call(gain, deviation, moneyness)
-        return market.discount * notional * market.index * (call if side == CALL else call - exprel(gain) + moneyness)
+    def solved() -> tuple[float, np.ndarray]:
+        value, in_strike = average_call(gain, deviation, moneyness)
+        if side == PUT:
+            value, in_strike = value - exprel(gain) + moneyness, in_strike + 1
+        unit = market.discount * notional * market.index
+        return unit * value, unit * (value - moneyness * in_strike) * np.append(market.exposure, 0.0)
 
     correlation = np.eye(assets + 1)
     correlation[:assets, :assets] = market.correlation
@@ -47,14 +50,15 @@ def asian(dice: Dice) -> Drawn:
     problem = Problem(
         forward, discounting(market.rate), lambda x: notional * max(side * (x[-1] - strike), 0.0), horizon
     )
-    return Drawn(f"{SIDES[side]} strike/spot={moneyness:.3g} {market.words}", problem, truth)
+    return Drawn.jointly(f"{SIDES[side]} strike/spot={moneyness:.3g} {market.words}", problem, solved)
 
 
-def average_call(gain: float, deviation: float, strike: float) -> float:
+def average_call(gain: float, deviation: float, strike: float) -> tuple[float, float]:
     """The mean of max(A - strike, 0), where A averages over [0, 1] a lognormal S with mean exp(gain * t).
 
     With S as the numeraire, p = E[A - strike] / E[S(1)] is a martingale with dp = deviation * (held - p) dW, where
     `held` is the part of p that has yet to be averaged. The grid is in s, with p = core * sinh(s).
+    The second number returned is the derivative in the strike.
     """
     core, whole = deviation / 4, exprel(-gain)
 
@@ -64,4 +68,5 @@ def average_call(gain: float, deviation: float, strike: float) -> float:
 
     start = math.asinh((whole - strike * math.exp(-gain)) / core)
     ends = -math.asinh(2 * math.exp(7 * deviation) / core), math.asinh(2 * whole / core)
-    return math.exp(gain) * core * on_a_line(lambda s: np.maximum(np.sinh(s), 0), slope, start, ends, refine=2)
+    u, us = on_a_line(lambda s: np.maximum(np.sinh(s), 0), slope, start, ends, refine=2)
+    return math.exp(gain) * core * u, -us / math.cosh(start)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from sparse_bsde.solver import Brownian, Diffusion, Problem
 
@@ -40,16 +40,18 @@ def regulator(dice: Dice) -> Drawn:
         p = state[1:].reshape(dim, dim)
         return np.append(noise**2 @ np.diag(p), q + p @ a + a.T @ p - (p @ b) @ (b.T @ p))
 
-    def truth() -> float:
+    def solved() -> tuple[float, np.ndarray]:
         state = solve_ivp(riccati, (0, 1), np.append(0, g), t_eval=[1], **_TIGHT).y[:, 0]
-        return unit * (state[0] + start @ state[1:].reshape(dim, dim) @ start)
+        half_gradient = state[1:].reshape(dim, dim) @ start
+        return unit * (state[0] + start @ half_gradient), 2 * unit * half_gradient * noise / horizon**0.5
 
     forward = Diffusion(dim, length * start, drift, noise * length / horizon**0.5)
     words = (
         f"controls={controls} noiseless={silent} noise={level:.2g} coupling={coupling:.2g} "
         f"authority={authority:.2g} final={weight:.2g} x~{length:.2g} y~{unit:.2g}"
     )
-    return Drawn(words, Problem(forward, driver, lambda x: quadratic_form(final, x), horizon), truth)
+    problem = Problem(forward, driver, lambda x: quadratic_form(final, x), horizon)
+    return Drawn.jointly(words, problem, solved)
 
 
 def wells(dice: Dice) -> Drawn:
@@ -65,15 +67,16 @@ def wells(dice: Dice) -> Drawn:
             total += depths[i] * (dot(axes[i], x) ** 2 - 1) ** 2
         return unit * total
 
-    def truth() -> float:
+    def solved() -> tuple[float, np.ndarray]:
         # Cole-Hopf: exp(-u / unit) solves the heat equation, and is a product over the axes.
         w = np.linspace(-10, 10, 2001)
         exponents = -(w**2) / 2 - depths[:, None] * ((start[:, None] + noise * w) ** 2 - 1) ** 2
-        return -unit * np.sum(logsumexp(exponents, axis=1) - logsumexp(-(w**2) / 2))
+        value = -unit * np.sum(logsumexp(exponents, axis=1) - logsumexp(-(w**2) / 2))
+        return value, -unit / horizon**0.5 * (softmax(exponents, axis=1) @ w) @ turn
 
     forward = Brownian(dim, length * start @ turn, vol=noise * length / horizon**0.5)
     problem = Problem(forward, lambda t, x, y, z: -dot(z, z) / (2 * unit), terminal, horizon)
-    return Drawn(f"noise={noise:.2g} depth={depth:.2g} x~{length:.2g} y~{unit:.2g}", problem, truth)
+    return Drawn.jointly(f"noise={noise:.2g} depth={depth:.2g} x~{length:.2g} y~{unit:.2g}", problem, solved)
 
 
 def execution(dice: Dice) -> Drawn:
@@ -98,18 +101,20 @@ def execution(dice: Dice) -> Drawn:
             total -= final[i] * x[i] ** 2
         return total
 
-    def truth() -> float:
+    def solved() -> tuple[float, np.ndarray]:
         # In the holdings times sqrt(impact), each eigenvector of the risk has its own p' = speed^2 - p^2.
         root = np.sqrt(impact)
         squares, modes = np.linalg.eigh(covariance / np.outer(root, root))
         speed = np.sqrt(squares)
         p = speed * (penalty + speed * np.tanh(speed)) / (speed + penalty * np.tanh(speed))
         integral = np.log(np.cosh(speed) + penalty / speed * np.sinh(speed))
-        return -unit * (p @ ((root * start) @ modes) ** 2 + (impact * noise**2) @ modes**2 @ integral)
+        held = (root * start) @ modes
+        value = -unit * (p @ held**2 + (impact * noise**2) @ modes**2 @ integral)
+        return value, -2 * unit * root * (modes @ (p * held)) * noise / horizon**0.5
 
     forward = Brownian(dim, shares * start, vol=noise * shares / horizon**0.5)
     words = f"noise={level:.2g} urgency={urgency:.2g} penalty={penalty:.2g} x~{shares:.2g} y~{unit:.2g}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), truth)
+    return Drawn.jointly(words, Problem(forward, driver, terminal, horizon), solved)
 
 
 def merton(dice: Dice) -> Drawn:
@@ -140,9 +145,9 @@ def merton(dice: Dice) -> Drawn:
         dc = reversion * mean * b + vol**2 * a + offset**2 / 2 + appetite * (rho * offset) ** 2
         return np.concatenate([da, db, dc])
 
-    def truth() -> float:
+    def solved() -> tuple[float, np.ndarray]:
         a, b, c = solve_ivp(riccati, (0, horizon), np.zeros(3 * dim), **_TIGHT).y[:, -1].reshape(3, dim)
-        return interest * horizon + np.sum(a * start**2 + b * start + c)
+        return interest * horizon + np.sum(a * start**2 + b * start + c), vol * (2 * a * start + b)
 
     words = f"aversion={aversion:.2g} r={rate:.2g} Sharpe={np.linalg.norm(mean):.2g} reversion={reversion.mean():.2g}"
-    return Drawn(words, Problem(Diffusion(dim, start, drift, vol), driver, lambda x: 0.0, horizon), truth)
+    return Drawn.jointly(words, Problem(Diffusion(dim, start, drift, vol), driver, lambda x: 0.0, horizon), solved)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from sparse_bsde.solver import Diffusion, Problem
 
 from ..dice import Dice, Drawn
-from ..market import CALL, PUT, SIDES, Market, black, vanilla
+from ..market import CALL, PUT, SIDES, Market, black, black_slope, vanilla
 
 SHAPES = ("steps", "knots", "pulse", "bell")
 
@@ -44,13 +44,15 @@ def curves(dice: Dice) -> Drawn:
     def driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
         return -(rate + height(hazard, t)) * y
 
-    def truth() -> float:
-        survival = math.exp(-integral(hazard, horizon))
-        return market.discount * survival * market.notional * black(median, deviation, strike, side)
+    def solved() -> tuple[float, np.ndarray]:
+        unit = market.discount * math.exp(-integral(hazard, horizon)) * market.notional
+        exposure = math.sqrt(height(variance, 0.0)) * market.exposure
+        option = median, deviation, strike, side
+        return unit * black(*option), unit * black_slope(*option) * exposure
 
     forward = Diffusion(len(vols), market.spots, drift, vol, market.correlation)
     words = f"{SIDES[side]} f:{hazard_words} drift:{payout_words} vol:{variance_words} {market.words}"
-    return Drawn(words, Problem(forward, driver, vanilla(market, strike, side), horizon), truth)
+    return Drawn.jointly(words, Problem(forward, driver, vanilla(market, strike, side), horizon), solved)
 
 
 def height(curve: np.ndarray, t: float) -> float:

@@ -41,7 +41,9 @@ def two_rates(dice: Dice) -> Drawn:
     deviation = market.deviation
     problem = Problem(real.forward, driver, _payoff(neutral, legs), market.horizon)
     truth = _truth(neutral, legs, lambda u, us: spread * np.maximum(us / deviation - u, 0))
-    return Drawn(f"{name} spread={spread:.2g} premium={np.linalg.norm(premium):.2g} {market.words}", problem, truth)
+    return Drawn.jointly(
+        f"{name} spread={spread:.2g} premium={np.linalg.norm(premium):.2g} {market.words}", problem, truth
+    )
 
 
 def default(dice: Dice) -> Drawn:
@@ -74,14 +76,14 @@ def default(dice: Dice) -> Drawn:
 
     problem = Problem(market.forward, driver, _payoff(market, legs), market.horizon)
     truth = _truth(market, legs, lambda u, us: -loss(u) * u)
-    return Drawn(f"{name} loss={low:.2g}..{high:.2g} {market.words}", problem, truth)
+    return Drawn.jointly(f"{name} loss={low:.2g}..{high:.2g} {market.words}", problem, truth)
 
 
 def ambiguity(dice: Dice) -> Drawn:
     """The best or worst value over a ball or a box of drifts, for a payoff whose slope changes sign."""
     market, (name, legs) = Market.draw(dice), _strategy(dice, "straddle", "strangle", "butterfly")
     strength, box = dice.pick(-1, 1) * dice.log(0.05, 1), dice.pick(0.0, 1.0)
-    rate, horizon, exposure = market.rate, market.horizon, market.weights @ market.sigma
+    rate, horizon, exposure = market.rate, market.horizon, market.exposure
     radius = strength / horizon**0.5 * float(np.linalg.norm(exposure) / np.linalg.norm(exposure, 1 if box else 2))
 
     def driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
@@ -90,7 +92,7 @@ def ambiguity(dice: Dice) -> Drawn:
     problem = Problem(market.forward, driver, _payoff(market, legs), horizon)
     # The kink lies where u is curved most, and leaves an error that extrapolation does not remove.
     truth = _truth(market, legs, lambda u, us: strength / horizon * np.abs(us), refine=4)
-    return Drawn(f"{name} {'box' if box else 'ball'} strength={strength:.2g} {market.words}", problem, truth)
+    return Drawn.jointly(f"{name} {'box' if box else 'ball'} strength={strength:.2g} {market.words}", problem, truth)
 
 
 def _sliding_loss(high: float, low: float, first: float, last: float) -> Driver:
@@ -136,7 +138,7 @@ def _payoff(market: Market, legs: list[Leg]) -> Callable[[np.ndarray], float]:
 
 def _truth(
     market: Market, legs: list[Leg], friction: Callable[[np.ndarray, np.ndarray], np.ndarray], refine: float = 1
-) -> Callable[[], float]:
+) -> Callable[[], tuple[float, np.ndarray | None]]:
     """`friction(u, u_s)` is the driver apart from its discounting."""
     table, unit, horizon = _table(market, legs), _unit(market), market.horizon
 
@@ -148,4 +150,8 @@ def _truth(
     def slope(time: float, s: np.ndarray, u: np.ndarray, us: np.ndarray, uss: np.ndarray) -> np.ndarray:
         return uss / 2 + horizon * (friction(u, us) - market.rate * u)
 
-    return lambda: unit * on_a_line(terminal, slope, 0.0, (-REACH, REACH + market.deviation), refine)
+    def solved() -> tuple[float, np.ndarray | None]:
+        point = on_a_line(terminal, slope, 0.0, (-REACH, REACH + market.deviation), refine)
+        return unit * point.u, point.z(unit / market.deviation * market.exposure)
+
+    return solved

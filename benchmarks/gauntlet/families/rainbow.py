@@ -37,27 +37,36 @@ def rainbow(dice: Dice) -> Drawn:
     def ambiguous(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
         return radius * absolute_sum(z) - rate * y
 
-    def truth() -> float:
-        deviations = market.vol * horizon**0.5
-        return market.discount * notional * mean_payoff(means, deviations, loadings, strike, side, rank)
+    def solved() -> tuple[float, np.ndarray]:
+        mean, gradient = mean_payoff(means, market.vol * horizon**0.5, loadings, strike, side, rank)
+        return market.discount * notional * mean, market.discount * notional * gradient @ market.sigma
 
     words = (
         f"{'best' if rank == BEST else 'worst'}-of {SIDES[side]} strike={strike:.3g} ambiguity={strength:.2g} "
         f"vol={market.vol.mean():.2g} loading={loadings.mean():.2g} x~{market.index:.2g} notional={notional:.2g}"
     )
-    return Drawn(words, Problem(market.forward, ambiguous if radius else discounting(rate), terminal, horizon), truth)
+    problem = Problem(market.forward, ambiguous if radius else discounting(rate), terminal, horizon)
+    return Drawn.jointly(words, problem, solved)
 
 
 def mean_payoff(
     means: np.ndarray, deviations: np.ndarray, loadings: np.ndarray, strike: float, side: float, rank: float
-) -> float:
-    """Integrate the chance of ending beyond each level past the strike. Given the factor, assets are independent."""
+) -> tuple[float, np.ndarray]:
+    """The mean, and its gradient in `means`.
+
+    Integrate the chance of ending beyond each level past the strike. Given the factor, assets are independent.
+    """
     near, far = np.log(strike), side * np.max(side * means + deviations * (8 + deviations))
     nodes, weights = roots_legendre(NODES)
     levels, factor = near + (far - near) * (nodes + 1) / 2, np.linspace(-9, 9, NODES)
     none_beyond = np.ones((NODES, NODES))  # in the direction of `rank`
+    hazards = []  # each asset's derivative of log(none_beyond)
     for mean, deviation, loading in zip(means, deviations, loadings, strict=True):
-        own = (levels[:, None] - mean) / deviation - loading * factor
-        none_beyond *= ndtr(rank * own / np.sqrt(1 - loading**2))
-    chance = (1 - none_beyond if side == rank else none_beyond) @ softmax(-(factor**2) / 2)
-    return abs(far - near) / 2 * weights @ (np.exp(levels) * chance)
+        scale = rank / np.sqrt(1 - loading**2)
+        own = scale * ((levels[:, None] - mean) / deviation - loading * factor)
+        within = np.maximum(ndtr(own), np.finfo(float).tiny)
+        none_beyond *= within
+        hazards.append(-scale / (deviation * np.sqrt(2 * np.pi)) * np.exp(-(own**2) / 2) / within)
+    masses = np.outer(abs(far - near) / 2 * weights * np.exp(levels), softmax(-(factor**2) / 2))
+    gradient = -side * rank * np.tensordot(hazards, masses * none_beyond)
+    return np.sum(masses * (1 - none_beyond if side == rank else none_beyond)), gradient

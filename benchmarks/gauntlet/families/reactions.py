@@ -1,13 +1,14 @@
 """Reaction and diffusion. `strength` is the reaction's rate times the horizon."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from sparse_bsde.solver import Brownian, Problem
 
 from ..dice import Dice, Drawn
-from ..differences import on_a_line, on_a_radius
+from ..differences import Point, on_a_line, on_a_radius
 from ..loops import dot
 from ..ridge import hide
 
@@ -17,7 +18,7 @@ def logistic(dice: Dice) -> Drawn:
     strength, centre = dice.log(0.1, 100), dice.uniform(-2, 2)
     height, width = dice.log(0.05, 2), dice.log(0.3, 3)
     swing, wavenumber = dice.pick(0.0, dice.uniform(0.1, 0.7)), dice.log(0.5, 3)
-    forward, horizon, unit, weights, shift, wind, _, words = hide(dice, centre)
+    forward, horizon, unit, weights, shift, wind, direction, words = hide(dice, centre)
     rate = strength / horizon
 
     def driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
@@ -27,15 +28,17 @@ def logistic(dice: Dice) -> Drawn:
     def terminal(x: np.ndarray) -> float:
         return unit * height / (1 + ((dot(weights, x) - shift) / width) ** 2)
 
-    def truth() -> float:
-        return unit * on_a_line(
+    @cache
+    def point() -> Point:
+        return on_a_line(
             lambda s: height / (1 + (s / width) ** 2),
             lambda _, s, u, us, uss: uss / 2 + wind * us + strength * u * (1 + swing * np.sin(wavenumber * s) - u),
             centre - wind,
         )
 
     words = f"rate*T={strength:.3g} height={height:.2g} width={width:.2g} swing={swing:.2g} {words}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), truth)
+    problem = Problem(forward, driver, terminal, horizon)
+    return Drawn(words, problem, lambda: unit * point().u, lambda: point().z(unit / horizon**0.5 * direction))
 
 
 def bistable(dice: Dice) -> Drawn:
@@ -43,7 +46,7 @@ def bistable(dice: Dice) -> Drawn:
     strength, threshold = dice.log(0.1, 100), dice.pick(0.0, -dice.uniform(0, 0.4))
     height, width, centre = dice.log(0.1, 1.5), dice.log(0.3, 3), dice.uniform(0.3, 1.5)
     interface = dice.pick(0.0, 1.0)
-    forward, horizon, unit, weights, shift, _, _, words = hide(dice, centre)
+    forward, horizon, unit, weights, shift, _, direction, words = hide(dice, centre)
     rate = strength / horizon
 
     def driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
@@ -53,8 +56,9 @@ def bistable(dice: Dice) -> Drawn:
         s = (dot(weights, x) - shift) / width
         return unit * height * (math.tanh(s) if interface else 1 / (1 + s * s))
 
-    def truth() -> float:
-        return unit * on_a_line(
+    @cache
+    def point() -> Point:
+        return on_a_line(
             lambda s: height * (np.tanh(s / width) if interface else 1 / (1 + (s / width) ** 2)),
             lambda _, s, u, us, uss: uss / 2 + strength * (u - threshold) * (1 - u * u),
             centre,
@@ -62,7 +66,8 @@ def bistable(dice: Dice) -> Drawn:
 
     shape = "interface" if interface else "bump"
     words = f"{shape} rate*T={strength:.3g} height={height:.2g} width={width:.2g} threshold={threshold:.2g} {words}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), truth)
+    problem = Problem(forward, driver, terminal, horizon)
+    return Drawn(words, problem, lambda: unit * point().u, lambda: point().z(unit / horizon**0.5 * direction))
 
 
 def exponential(dice: Dice) -> Drawn:
@@ -86,13 +91,17 @@ def exponential(dice: Dice) -> Drawn:
     def terminal(x: np.ndarray) -> float:
         return unit * height / (1 + dot(x, x) / area)
 
-    def truth() -> float:
-        return unit * on_a_radius(
+    @cache
+    def point() -> Point:
+        return on_a_radius(
             lambda s: height / (1 + (s / width) ** 2),
             lambda s, u: strength * (source * (1 + 1 / (1 + (s / width) ** 2)) + sign * np.exp(power * u)),
             start,
             dim,
         )
 
+    def z() -> np.ndarray | None:
+        return point().z(unit / horizon**0.5 * forward.x0 / (length * start)) if start else np.zeros(dim)
+
     words = f"{kind} rate*T={strength:.3g} height={height:.2g} source={source:.2g} x~{length:.2g} y~{unit:.2g}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), truth)
+    return Drawn(words, Problem(forward, driver, terminal, horizon), lambda: unit * point().u, z)

@@ -29,13 +29,16 @@ class Factors(NamedTuple):
         mean, speed = level * dice.logs(0.6, 1.6, count), reversion * dice.logs(0.5, 2, count)
         return cls(mean * dice.logs(0.5, 2, count), mean, speed, np.sqrt(2 * speed * mean / feller))
 
-    def exponent(self, horizon: float, cost: np.ndarray | float, pull: np.ndarray) -> np.ndarray:
-        """Each factor's A + B * start, where B' = noise^2 B^2 / 2 - pull * B - cost, and A' = reversion * mean * B."""
+    def exponent(self, horizon: float, cost: np.ndarray | float, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each factor's A + B * start, and B.
+
+        They solve B' = noise^2 B^2 / 2 - pull * B - cost, and A' = reversion * mean * B.
+        """
         root = np.sqrt(pull**2 + 2 * self.noise**2 * cost)
         limit, ratio, decay = (pull - root) / self.noise**2, (pull - root) / (pull + root), np.exp(-root * horizon)
         b = limit * (1 - decay) / (1 - ratio * decay)
         a = limit * horizon - 2 * np.log((1 - ratio * decay) / (1 - ratio)) / self.noise**2
-        return self.reversion * self.mean * a + b * self.start
+        return self.reversion * self.mean * a + b * self.start, b
 
 
 def bond(dice: Dice) -> Drawn:
@@ -56,7 +59,9 @@ def bond(dice: Dice) -> Drawn:
     forward = Diffusion(dim, quote * factors.start, drift, vol)
     problem = Problem(forward, lambda t, x, y, z: -np.sum(x) / quote * y, lambda x: face, horizon)
     words = f"r={rate:.2g} Feller={feller:.2g} reversion={reversion.mean():.2g} quote={quote:g} y~{face:.2g}"
-    return Drawn(words, problem, lambda: face * math.exp(factors.exponent(horizon, 1.0, reversion).sum()))
+    exponents, slopes = factors.exponent(horizon, 1.0, reversion)
+    value = face * math.exp(exponents.sum())
+    return Drawn(words, problem, lambda: value, lambda: value * slopes * factors.noise * np.sqrt(factors.start))
 
 
 def heston(dice: Dice) -> Drawn:
@@ -92,9 +97,10 @@ def heston(dice: Dice) -> Drawn:
         index = math.exp(dot(weights, x)) if logarithms else x[0]
         return notional * max(side * (index - strike), 0.0)
 
-    def truth() -> float:
-        value = heston_option(factors, rho, weights, horizon, strike / carried, side)
-        return notional * carried * math.exp(-rate * horizon) * value
+    def solved() -> tuple[float, np.ndarray]:
+        unit, roots = notional * carried * math.exp(-rate * horizon), np.sqrt(factors.start)
+        found = unit * heston_option(factors, rho, weights, horizon, strike / carried, side)
+        return found[0], (found[1:] * np.append(roots, noise * roots)) @ np.linalg.cholesky(correlation)
 
     correlation = np.eye(2 * count) + np.diag(rho, count) + np.diag(rho, -count)
     x0 = np.append(np.log(spots) if logarithms else spots, factors.start)
@@ -104,22 +110,26 @@ def heston(dice: Dice) -> Drawn:
         f"Feller={feller:.2g} reversion={reversion.mean():.2g} rho={rho.mean():.2g} x~{spots.mean():.2g} "
         f"notional={notional:.2g}"
     )
-    return Drawn(words, problem, truth)
+    return Drawn.jointly(words, problem, solved)
 
 
 def heston_option(
     factors: Factors, rho: np.ndarray, weights: np.ndarray, horizon: float, strike: float, side: float
-) -> float:
-    """The mean payoff on the geometric mean G of assets that start at 1 and have no drift, by Fourier inversion."""
+) -> np.ndarray:
+    """The mean payoff on the geometric mean G of assets that start at 1 and have no drift, by Fourier inversion.
+
+    It is followed by its derivatives in the assets' logarithms, and then in their variances.
+    """
 
     def moments(powers: np.ndarray) -> np.ndarray:
         a = powers[:, None] * weights
-        return np.exp(factors.exponent(horizon, (a - a * a) / 2, factors.reversion - rho * factors.noise * a).sum(1))
+        exponents, b = factors.exponent(horizon, (a - a * a) / 2, factors.reversion - rho * factors.noise * a)
+        return np.exp(exponents.sum(1)) * np.vstack([np.ones(len(a)), a.T, b.T])
 
     highest = 10.0
-    while abs(moments(np.array([0.5 + 1j * highest]))[0]) > NEGLIGIBLE * highest:
+    while abs(moments(np.array([0.5 + 1j * highest]))[0, 0]) > NEGLIGIBLE * highest:
         highest *= 1.5
     powers = 0.5 + 1j * np.arange(FREQUENCY_STEP / 2, highest, FREQUENCY_STEP)
     terms = moments(powers) * strike ** (1 - powers) / (powers * (1 - powers))
-    lesser = FREQUENCY_STEP / math.pi * terms.real.sum()  # the mean of min(G, strike)
-    return (moments(np.ones(1))[0] if side == CALL else strike) - lesser
+    lesser = FREQUENCY_STEP / math.pi * terms.real.sum(axis=1)  # the mean of min(G, strike)
+    return (moments(np.ones(1))[:, 0] if side == CALL else strike * np.eye(len(lesser))[0]) - lesser

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from sparse_bsde.solver import Problem
 
 from ..dice import Dice, Drawn
+from ..differences import Point
 from ..loops import dot
 from ..ridge import hide
 
@@ -21,7 +22,7 @@ def front(dice: Dice) -> Drawn:
         kind, strength, power, constant, slope = "Nagumo", dice.log(0.3, 100), 1.0, -dice.uniform(0.1, 0.6), 1.0
         steepness, speed = math.sqrt(strength), math.sqrt(strength) * (0.5 + constant)
     phase = dice.uniform(-2, 1.5)
-    forward, horizon, unit, weights, shift, _, _, words = hide(dice, speed + phase / steepness)
+    forward, horizon, unit, weights, shift, _, direction, words = hide(dice, speed + phase / steepness)
     rate = strength / horizon
 
     def driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
@@ -31,7 +32,9 @@ def front(dice: Dice) -> Drawn:
         return unit / (1 + np.exp(steepness * (dot(weights, x) - shift))) ** power
 
     words = f"{kind} rate*T={strength:.3g} speed={speed:.2g} phase={phase:.2g} {words}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), lambda: unit / (1 + math.exp(phase)) ** power)
+    value = unit / (1 + math.exp(phase)) ** power
+    z = -value * power * steepness / (1 + math.exp(-phase)) / horizon**0.5 * direction
+    return Drawn(words, Problem(forward, driver, terminal, horizon), lambda: value, lambda: z)
 
 
 def shock(dice: Dice) -> Drawn:
@@ -47,12 +50,14 @@ def shock(dice: Dice) -> Drawn:
     def terminal(x: np.ndarray) -> float:
         return unit * (stream - math.tanh((dot(weights, x) - shift) / width))
 
-    def truth() -> float:
+    def point() -> Point:
         # Cole-Hopf: U is the mean of g under the heat kernel times exp(-reynolds * the integral of g).
         reach = 10 + 1.5 * reynolds
         s = centre + np.arange(-reach, reach, min(width, 1) / 10)
         integral = stream * s - width * np.logaddexp(s / width, -s / width)
-        return unit * softmax(-((s - centre) ** 2) / 2 - reynolds * integral) @ (stream - np.tanh(s / width))
+        masses, g = softmax(-((s - centre) ** 2) / 2 - reynolds * integral), stream - np.tanh(s / width)
+        return Point(masses @ g, masses @ ((g - masses @ g) * (s - centre)))
 
     words = f"Reynolds={reynolds:.3g} width={width:.2g} stream={stream:.2g} {words}"
-    return Drawn(words, Problem(forward, driver, terminal, horizon), truth)
+    problem = Problem(forward, driver, terminal, horizon)
+    return Drawn(words, problem, lambda: unit * point().u, lambda: unit * point().us / horizon**0.5 * direction)
