@@ -8,3 +8,4 @@ class Aim(NamedTuple):
     atol: float
     max_seconds: float | None
     max_work: float
+    z_rtol: float | None = None

@@ -37,7 +37,8 @@ class Controller:
         self.survey = Survey(engine)
         self.learner = learner = Learner(self.survey, self._note_round)
         self._refine_on_box()
-        self._gross = float(np.mean(np.abs(np.nan_to_num(learner.plain.target[0], posinf=0.0, neginf=0.0))))
+        values = np.nan_to_num(learner.plain.target[0], posinf=0.0, neginf=0.0)
+        self.zero_size = ZERO_SHARE * float(np.mean(np.abs(values)))
         self._plain: Estimate | None = None
         self._hedged: Estimate | None = None
         if not (learner.state == "solved" or self.survey.jumps):
@@ -50,7 +51,7 @@ class Controller:
     def aim(self, estimate: Estimate) -> float:
         aim, size = self.engine.aim, estimate.size
         if not aim.atol and size <= sum(estimate.errors.values()):
-            size = max(size, ZERO_SHARE * self._gross)
+            size = max(size, self.zero_size)
         return max(aim.atol, aim.rtol * size)
 
     def standing(self) -> tuple[float, float]:
@@ -77,20 +78,15 @@ class Controller:
         best, hedged, learner = self.best, self._hedged, self.learner
         offers, (gain, _, cost) = list(best.offers(self.aim(best))), best.outlook(self.aim(best))
         if hedged is None:
-            # As a guess, the hedge cuts the variance as it did on the learner's paths.
-            share = learner.sample.losses[0] / (np.var(learner.plain.target[0]) or 1.0)
-            setup = 2 * best.setup_cost
-            price = HEDGE_PRICE * setup + cost * min(HEDGE_PRICE * share, MOST_LEFT)
+            removed, setup, _ = self.next_fit(best)
+            price = HEDGE_PRICE * (setup + cost * (1 - removed))
             return [*offers, Offer("a hedge", gain, price, setup, self._hedge)]
         rank = len(self.engine.structure.directions) or self.engine.dim
         may_do = self.survey.nature.conical and (rank <= MAX_RANK or learner.state == "solved")
         if self._plain is None and may_do and not self.engine.problem.forward.uniform:
             setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
             offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))
-        deposit = learner.next_cost(self._level(hedged)) + hedged.setup_cost
-        removed = (1.0 if hedged.failure else max(hedged.levels.fit_share, LEAST_SHARE)) * (
-            1 - 1 / np.clip(learner.gain, *HOPE)
-        )
+        removed, deposit, _ = self.next_fit(hedged)
         again = (1 - removed) * (hedged.levels.spent + hedged.outlook(self.aim(hedged))[2])
         error = hedged.fit_error
         bias = error if math.isinf(error) else removed * error
@@ -99,6 +95,25 @@ class Controller:
             Offer("a better fit", bias, deposit + hedged.levels.spent, deposit, self._learn),
             Offer("a better fit", bias + gain, deposit + again, deposit, self._learn),
         ]
+
+    def next_fit(self, estimate: Estimate) -> tuple[float, float, Callable[[], Estimate]]:
+        """The share of that estimate's loss that the next fit may remove, its cost, and a way to its estimate."""
+        learner, hedged = self.learner, self._hedged
+
+        def improve() -> Estimate:
+            if hedged is None:
+                self._hedge()
+            elif estimate is hedged:
+                self._learn()
+            assert self._hedged is not None
+            return self._hedged
+
+        if estimate is not hedged:  # as a guess, the hedge cuts the variance as it did on the learner's paths
+            share = learner.sample.losses[0] / (np.var(learner.plain.target[0]) or 1.0)
+            return 1 - min(share, MOST_LEFT / HEDGE_PRICE), 2 * estimate.setup_cost, improve
+        share = 1.0 if hedged.failure else max(hedged.levels.fit_share, LEAST_SHARE)
+        cost = learner.next_cost(self._level(hedged)) + hedged.setup_cost
+        return share * (1 - 1 / np.clip(learner.gain, *HOPE)), cost, improve
 
     def _level(self, estimate: Estimate) -> int:
         """The level on which to fit: the noise of long steps would hide fine terms, and their bias would bend them."""

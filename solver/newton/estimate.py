@@ -114,6 +114,27 @@ class Estimate:
             "fit": self.fit_error,
         }
 
+    @property
+    def hidden(self) -> float:
+        """The errors that no more paths on these grids would show."""
+        return self.fit_error + self._unseen + self.levels.unresolved * self.size
+
+    def hidden_offers(self) -> Iterator[Offer]:
+        """What would reduce them, short of a new fit."""
+        levels = self.levels
+        yield self._shorter_steps(levels.unresolved * self.size)
+        yield Offer("more paths", self._unseen / 2, levels.spent, levels.spent, lambda: self._grow(0.7, INSTALMENT))
+        if self.bias and math.isfinite(self.fit_error):
+            yield from self.bias.offers(self.size)
+
+    def _shorter_steps(self, gain: float) -> Offer:
+        """Beside `gain`, they cut the fit's error if the loss comes from the steps."""
+        levels = self.levels
+        stepping = levels.fall < STEP_NOISE
+        gain += (1 - levels.fall) * self.fit_error if stepping and not self.failure else 0.0
+        deposit = levels.finer_cost + levels.top.spent + (2 * self.bias.probe_cost if self.bias and stepping else 0.0)
+        return Offer("shorter steps", gain, deposit, deposit, self._finer)
+
     def outlook(self, aim: float) -> tuple[float, float, float]:
         """What paths could take off the half-width; the share of their noise that would be left; and their cost."""
         levels = self.levels
@@ -135,14 +156,10 @@ class Estimate:
             part = levels.cost(0.5)
             yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
 
-        stepping = levels.fall < STEP_NOISE
-        bias = FINER * levels.sure_time_step + levels.unresolved * self.size
-        bias += (1 - levels.fall) * self.fit_error if stepping and not self.failure else 0.0
-        deposit = levels.finer_cost + levels.top.spent + (2 * self.bias.probe_cost if self.bias and stepping else 0.0)
-        yield Offer("shorter steps", bias, deposit, deposit, self._finer)
+        finer = self._shorter_steps(FINER * levels.sure_time_step + levels.unresolved * self.size)
+        yield finer
         if levels.fall < 0.5:  # they are dearer by 2, and quieter by more
-            dear = deposit + 2 * levels.fall * (cost + levels.spent)
-            yield Offer("shorter steps", bias + gain, dear, deposit, self._finer)
+            yield finer._replace(gain=finer.gain + gain, cost=finer.cost + 2 * levels.fall * (cost + levels.spent))
 
         if self.bias is None and self.tails.count < MAX_SCOUTS and (self.tails.heavy or self._unseen > aim):
             deposit, level = 2 * MORE_SCOUTS * self._scouting, self.tails.level

@@ -68,6 +68,13 @@ class NewtonField:
             raise InputError("z needs the diffusion's vol, and a file holds no code. Use Solution.load(path, problem).")
         return self._values(t, x)[:, 1:]
 
+    def gradient(self, t: float, x: np.ndarray) -> np.ndarray:
+        """From z under a diagonal sigma, which has the size of the paths' spread so that differences do too."""
+        logs, spread = self.dynamics.geometric, np.ptp(self.ranges[-1], axis=0)[: x.shape[1]] / self.horizon**0.5
+        scale, model = np.where(spread > 0, spread, 1.0), self.dynamics.model._replace(full_vol=False)
+        apart = Dynamics.complete(model, self.horizon, logs, False, 0 * scale, scale, np.empty((0, 0)), False)
+        return self._values(t, x, apart)[:, 1:] / scale / np.where(logs, x, 1.0)
+
     def iterates_at(self, x: np.ndarray) -> np.ndarray:
         return self.u(0.0, x)[None]  # only the last round is kept
 
@@ -96,11 +103,11 @@ class NewtonField:
         values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))
         return np.hstack([q, q @ self.axes, to_rows(values)[: len(q)]])
 
-    def _values(self, t: float, x: np.ndarray) -> np.ndarray:
+    def _values(self, t: float, x: np.ndarray, dynamics: Dynamics | None = None) -> np.ndarray:
         if not len(x):
             return np.empty((0, 1 + x.shape[1]))
         # Without its problem, a diffusion stands in as Brownian motion, which leaves u as it is.
-        dynamics = self.dynamics._replace(general=self.dynamics.general and self.problem is not None)
+        dynamics = dynamics or self.dynamics._replace(general=self.dynamics.general and self.problem is not None)
         fit = self.surrogate.on(np.array([t]), dynamics, self.functions)
         return to_rows(values_at(dynamics, fit, to_lanes(self._states(t, x))))[: len(x)]
 

@@ -1,5 +1,6 @@
 """One Newton solve, from the problem to the solution."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -12,10 +13,10 @@ from ..solution import Solution
 from .aim import Aim
 from .control import Controller
 from .field import NewtonField
-from .market import Ending
-from .measure.start import start_of, z_correction
+from .greeks import Greeks
+from .market import Ending, spend
 from .survey.pilot import Diverged
-from .walk.engine import Course, Engine
+from .walk.engine import Engine
 from .walk.sample import draw_sample
 
 REMEDIES = {
@@ -30,7 +31,9 @@ def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str
     with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
             state = Controller(engine, report)
-            return _solution(state, state.refine())
+            ending = state.refine()
+            solution = _solution(state, ending)
+            return _with_greeks(solution, Greeks(state))
         except Diverged as error:
             return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "diverged", str(error))
 
@@ -48,14 +51,38 @@ def _message(state: Controller, ending: Ending) -> str:
     else:
         text = f"There is no interval: {best.failure or 'the fit is too far from the solution to measure its error'}."
         looser = "."
+    remedy = "Shorten the horizon" if state.learner.state == "stuck" else REMEDIES[largest]
+    return f"{text} {_remedy(engine, ending, remedy)}{looser}"
+
+
+def _remedy(engine: Engine, ending: Ending, otherwise: str) -> str:
+    """`otherwise` is for when no budget is to blame."""
     if ending.wanted is None and engine.left > 0:
-        remedy = "Shorten the horizon" if state.learner.state == "stuck" else REMEDIES[largest]
-        return f"{text} {remedy}{looser}"
+        return otherwise
     name = "max_work" if engine.work_left <= engine.clock_left else "max_seconds"
     if ending.wanted is None:
-        return f"{text} {name} ran out. Raise it{looser}"
+        return f"{name} ran out. Raise it"
     factor = 2 * (engine.work + ending.wanted.cost) / (engine.work + max(engine.left, 0.0))
-    return f"{text} {name} does not allow {ending.wanted.action}. Raise it about {max(factor, 2):.2g}-fold{looser}"
+    return f"{name} does not allow {ending.wanted.action}. Raise it about {max(factor, 2):.2g}-fold"
+
+
+def _with_greeks(solution: Solution, greeks: Greeks) -> Solution:
+    """y0 stays as it is, whatever fit z0 goes on to buy."""
+    engine, message = greeks.engine, solution.message
+    if engine.aim.z_rtol is not None and not message:
+        ending = spend(greeks, lambda: engine.left)
+        if ending.reason != "met":
+            width, aim = greeks.standing()
+            remedy = _remedy(engine, ending, REMEDIES["fit"])
+            message = f"The half-width of z0, {width:.3g}, is above the tolerance {aim:.3g}. {remedy}, or raise z_rtol."
+    return dataclasses.replace(
+        solution,
+        z0=greeks.z0,
+        z0_ci=greeks.interval,
+        status="not_converged" if message else "ok",
+        message=message,
+        details=solution.details | {"work": engine.work},
+    )
 
 
 def _solution(state: Controller, ending: Ending) -> Solution:
@@ -63,9 +90,7 @@ def _solution(state: Controller, ending: Ending) -> Solution:
     errors, y0, levels = {name: float(error) for name, error in best.errors.items()}, float(best.y0), best.levels
     width, message = sum(errors.values()), "" if ending.reason == "met" else _message(state, ending)
     field = NewtonField.of(engine, surrogate, sample)
-    z0 = start_of(engine, surrogate, 1024).z
-    if not (engine.problem.forward.uniform or state.learner.state == "solved"):
-        z0 = z0 + z_correction(engine, Course(engine, surrogate, sample.level, levels.tilt), state.survey.nature.growth)
+    z0 = best.start.z
     fresh = draw_sample(engine, surrogate, 256, sample.level, 4, scatter=0.0)
     inside = [field.covers(t, engine.dynamics.to_space(fresh.points(date))) for date, t in enumerate(fresh.times)]
     loss = levels.top.loss if best.surrogate is surrogate else float(sample.losses[0])

@@ -22,12 +22,14 @@ class Newton:
         seed gives the same result on a busy machine.
     max_seconds: a second budget, by the clock and without compilation, for functions that are slow to call.
         A run that comes near it may not be reproducible. None turns it off.
+    z_rtol: also aim for half-widths of z0 whose length is at most z_rtol * |z0|.
     """
 
     rtol: float = 1e-3
     atol: float = 0.0
     max_seconds: float | None = 300.0
     max_work: float = 120.0
+    z_rtol: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("rtol", "atol"):
@@ -35,8 +37,9 @@ class Newton:
         if self.rtol == self.atol == 0:
             raise InputError("rtol=0 and atol=0 cannot be met. Set one of them above 0.")
         object.__setattr__(self, "max_work", number("max_work", self.max_work, above=0))
-        if self.max_seconds is not None:
-            object.__setattr__(self, "max_seconds", number("max_seconds", self.max_seconds, above=0))
+        for name in ("max_seconds", "z_rtol"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, number(name, getattr(self, name), above=0))
 
     def estimate(self, problem: Problem) -> Cost:
         seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
@@ -45,7 +48,7 @@ class Newton:
     def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
         from .run import run
 
-        return run(problem, Aim(self.rtol, self.atol, self.max_seconds, self.max_work), seed, team, report)
+        return run(problem, Aim(**vars(self)), seed, team, report)
 
 
 def _read_field(arrays: dict[str, np.ndarray], problem: Problem | None) -> Field:

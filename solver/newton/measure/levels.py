@@ -103,6 +103,16 @@ class Levels:
             return 0.1  # the steps leap over the front, and the losses are too wild to compare
         return fine / middle if fine < middle else (fine / coarse) ** 0.5 if fine < coarse else 1.0
 
+    def fall_from(self, level: int) -> float:
+        """The next level's typical loss over this one's, or the top's fall if either is missing."""
+        losses = {rung.course.level: rung.typical for rung in self.rungs}
+        return losses[level + 1] / losses[level] if losses.get(level) and level + 1 in losses else self.fall
+
+    def first_within(self, size: float) -> int:
+        """The lowest level from which on no gap is clearly larger than `size`."""
+        clear = np.abs(self._means[:, 1]) - 2 * self._covariances[:, 1, 1] ** 0.5 > size
+        return self.rungs[min(np.flatnonzero(clear).max(initial=-1) + 1, clear.size - 1)].course.level
+
     @property
     def fit_share(self) -> float:
         """The share of the loss that shorter steps would leave. The rest falls by 2 to 4 from level to level."""
@@ -201,11 +211,11 @@ class Levels:
         growth = 1 + (growth - 1) * min(budget / ((growth - 1) @ spent + 1e-300), 1.0)
         for rung, factor in zip(self.rungs, growth, strict=True):
             if factor > 1.02 or factor == growth.max():
-                rung.grow(min(_rounded(rung.blocks * factor, rung.blocks), MAX_BLOCKS))
+                rung.grow(min(rounded(rung.blocks * factor, rung.blocks), MAX_BLOCKS))
         self._climb(self._next - 1)
 
 
-def _rounded(blocks: float, have: int) -> int:
+def rounded(blocks: float, have: int) -> int:
     """More than we have, with three binary digits: Sobol points are even in runs of a power of 2."""
     unit = 2 ** max(int(blocks).bit_length() - 3, 0)
     return max(math.ceil(blocks / unit), have // unit + 1) * unit

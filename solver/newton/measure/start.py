@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...paths.lanes import LANES, to_lanes, to_rows
+from ...paths.lanes import to_lanes, to_rows
 from ..surrogate.function import Surrogate, values_at
-from ..walk.engine import Course, Engine
-from .pairs import send_pairs
-
-UNITS, PAIRS = 2, 4  # of the correction of z0: tasks, and blocks of pairs in each
+from ..walk.engine import Engine
 
 
 class Start(NamedTuple):
@@ -44,16 +41,3 @@ def start_of(engine: Engine, surrogate: Surrogate, points: int) -> Start:
     return Start(
         float(mean[0]), mean[1:-1], abs(float(mean[-1] - mean[0] ** 2)), 2.37 * float(rows[:, 0].std(ddof=1)) / 8**0.5
     )
-
-
-def z_correction(engine: Engine, course: Course, growth: float) -> np.ndarray:
-    """z - w at the start, from pairs along random directions, shrunk by the share of it that is noise."""
-
-    def unit(rng: np.random.Generator) -> np.ndarray:
-        signs = rng.choice([-1.0, 1.0], (PAIRS, engine.dim, LANES))
-        return to_rows(signs * send_pairs(engine, course, 0, signs, growth, rng).slopes[:, None])
-
-    rows = np.vstack(engine.map(unit, [engine.rng() for _ in range(UNITS)]))
-    engine.work += 2 * len(rows) * course.path_cost
-    mean, noise = rows.mean(axis=0), rows.var(axis=0).sum() / len(rows)
-    return np.nan_to_num(mean * max(1 - noise / (mean @ mean + 1e-300), 0.0), posinf=0.0, neginf=0.0)

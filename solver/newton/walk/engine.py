@@ -74,11 +74,11 @@ class Engine:
     def rng(self) -> np.random.Generator:
         return generator(self._seeds.spawn(1)[0])
 
-    def tasks(self, blocks: int, path_cost: float) -> Iterator[tuple[slice, np.random.Generator]]:
-        """Cut up so many blocks of paths, and charge for them."""
+    def tasks(self, blocks: int, path_cost: float, wide: bool = False) -> Iterator[tuple[slice, np.random.Generator]]:
+        """Cut up so many blocks of paths, and charge for them. A `wide` task keeps a vector for each path."""
         self.work += blocks * LANES * path_cost
         size = max(int(TASK_WORK / (LANES * path_cost)), blocks // TASKS)
-        size = max(min(size, TASK_BLOCKS // (self.dim if self.problem.forward.uniform else 1)), 1)
+        size = max(min(size, TASK_BLOCKS // (self.dim if wide or self.problem.forward.uniform else 1)), 1)
         return ((slice(k, min(k + size, blocks)), self.rng()) for k in range(0, blocks, size))
 
     def starts(self, blocks: int, rng: np.random.Generator, edges: bool = False) -> np.ndarray:

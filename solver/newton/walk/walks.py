@@ -64,6 +64,13 @@ def couple(
     return apart
 
 
+@entry
+def kick(w: Walker, starts: np.ndarray, directions: np.ndarray, size: float, out: np.ndarray) -> None:
+    """Move blocks of starts by size * sigma directions."""
+    for k in range(len(out)):
+        displace(w, 0.0, starts[k % len(starts)], directions[k], size, out[k])
+
+
 @record
 class Trail(NamedTuple):
     """What the way back along a block of paths needs from the way out, and sums over all blocks."""
