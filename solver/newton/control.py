@@ -19,6 +19,7 @@ from .walk.sample import Sample
 ZERO_SHARE = 0.05
 HOPE = (1.5, 3.0)  # a better fit is forecast to cut the loss as the last one did, within these factors
 LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie where few paths go
+EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
 MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
 HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
@@ -65,14 +66,15 @@ class Controller:
         return width, aim
 
     def _prospect(self, estimate: Estimate) -> float:
-        """The work that it still needs."""
+        """The work that it still needs, up to a factor that is the same for all."""
         if (
             estimate.blind
             or estimate.failure
             or (estimate is self._plain and estimate.fit_error > self.aim(estimate) / 2)
         ):
             return math.inf
-        return estimate.outlook(self.aim(estimate))[2] * (sum(estimate.errors.values()) > self.aim(estimate))
+        cost = estimate.outlook(self.aim(estimate))[2] * (sum(estimate.errors.values()) > self.aim(estimate))
+        return cost * estimate.levels.spent**EVENING
 
     def offers(self) -> list[Offer]:
         best, hedged, learner = self.best, self._hedged, self.learner

@@ -28,6 +28,7 @@ FAILURES = {
     "stuck": "Newton's iteration gives out before the driver has its full strength, so the solution may blow up",
     "explosive": "paths under the fit overflow",
 }
+TRIAL = 16.0  # times the cost of setting up: the most that is ventured on that before a hedge is tried
 MORE_SCOUTS, MAX_SCOUTS = 8, 65536
 BETTER_TILT, FIRST_SIGHT = (
     0.7,
@@ -79,7 +80,7 @@ class Estimate:
     @property
     def size(self) -> float:
         """|y0|, or the root mean square of u(0, .) on a box."""
-        return float(np.hypot(self.y0, self.start.square**0.5))
+        return math.hypot(self.y0, self.start.square**0.5)
 
     @property
     def blind(self) -> bool:
@@ -154,9 +155,12 @@ class Estimate:
         if self.bias is None and not self.surrogate.features and share < 0.5:
             # Sobol points may do far better than the forecast, so a first part is on offer by itself.
             part = levels.cost(0.5)
-            yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
+            if part < TRIAL * self.setup_cost:
+                yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
 
         finer = self._shorter_steps(FINER * levels.sure_time_step + levels.unresolved * self.size)
+        if finer.gain < aim / 2:  # they may not be needed, and the paths still to come would be dearer for them
+            finer = finer._replace(cost=finer.cost + levels.dearer * cost)
         yield finer
         if levels.fall < 0.5:  # they are dearer by 2, and quieter by more
             yield finer._replace(gain=finer.gain + gain, cost=finer.cost + 2 * levels.fall * (cost + levels.spent))

@@ -23,7 +23,7 @@ OFFSET, JUMP_OFFSET = 0.02, 0.08
 # b / sqrt(T), and as much again allows for errors that cancel in y0.
 SENSITIVITY = 4.0
 COARSE = 10.0  # tolerances: a grid that y0 shows to be so near its limit will do at first
-SHARE = 0.12  # of the work on y0, for an interval that nobody has asked to be narrow
+SHARE = 0.15  # of the work on the paths for y0, for an interval that nobody has asked to be narrow
 MOST_GROWTH = 8.0
 
 
@@ -31,7 +31,7 @@ class Greeks:
     """Its half-widths are a vector, and the market sees their length."""
 
     def __init__(self, state: Controller) -> None:
-        self.state, self.engine, self._allowed = state, state.engine, SHARE * state.engine.work
+        self.state, self.engine, self._allowed = state, state.engine, SHARE * state.engine.walked
         engine, forward = self.engine, self.engine.problem.forward
         starts = engine.dynamics.to_state(forward.start_at(engine.rng().random((2, engine.dim))))
         # A component of z whose noise moves nothing is exactly 0.

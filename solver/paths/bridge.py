@@ -36,7 +36,9 @@ class Tilt(NamedTuple):
     def ratios(self, ends: np.ndarray, elapsed: float = 1.0) -> np.ndarray:
         """Each normal's density over the plain one, at rows of W_t / sqrt(T), where t is `elapsed` times T."""
         logs, rates = self.terms(elapsed)
-        return np.exp(np.minimum(ends @ self.shifts.T + np.sum(ends**2, axis=1)[:, None] * rates + logs, 300.0))
+        ones = np.ones((len(ends), 1))
+        exponents = np.hstack([ends, np.sum(ends**2, axis=1)[:, None], ones]) @ np.vstack([self.shifts.T, rates, logs])
+        return np.exp(np.clip(exponents, -300.0, 300.0, out=exponents), out=exponents)
 
     def terms(self, elapsed: float) -> tuple[np.ndarray, np.ndarray]:
         """The constants in the logs of the ratios, and the factors of the squared length."""

@@ -6,6 +6,7 @@ in t. Level 0 has about a step a piece, and each further level halves the steps.
 is never halved: it gives a date to each side.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -32,20 +33,26 @@ class Timeline(NamedTuple):
     grading: float = 1.0
 
     def grid(self, level: int) -> Grid:
-        ends, horizon = self.ends, self.ends[-1]
-        clock = np.arcsin(1 - (1 - ends / horizon) ** (1 / self.grading)) * 2 / np.pi
-        jump = np.diff(ends) < 2 * JUMP_WIDTH * horizon
-        # A long piece takes more steps, so that no step is much longer than the mean.
-        steps = np.where(jump, 1, np.maximum(np.rint(np.diff(clock) * np.sum(~jump)), 1) * 2**level).astype(np.int64)
-        piece = np.repeat(np.arange(steps.size), steps)
-        place = np.arange(piece.size) - (np.cumsum(steps) - steps)[piece]
-        inner = clock[piece] + np.diff(clock)[piece] * place / steps[piece]
-        times = np.where(place == 0, ends[piece], horizon * (1 - (1 - np.sin(np.pi / 2 * inner)) ** self.grading))
-        return Grid(np.append(times, horizon), np.append(place % 2 == 0, True))
+        return _grid(self.ends.tobytes(), self.grading, level)
 
     def level_with(self, steps: float) -> int:
         """The first level that has so many steps."""
         return max(int(np.ceil(np.log2(steps / (self.grid(1).times.size - self.grid(0).times.size)))), 0)
+
+
+@functools.lru_cache(maxsize=64)
+def _grid(packed: bytes, grading: float, level: int) -> Grid:
+    ends = np.frombuffer(packed)
+    horizon = ends[-1]
+    clock = np.arcsin(1 - (1 - ends / horizon) ** (1 / grading)) * 2 / np.pi
+    jump = np.diff(ends) < 2 * JUMP_WIDTH * horizon
+    # A long piece takes more steps, so that no step is much longer than the mean.
+    steps = np.where(jump, 1, np.maximum(np.rint(np.diff(clock) * np.sum(~jump)), 1) * 2**level).astype(np.int64)
+    piece = np.repeat(np.arange(steps.size), steps)
+    place = np.arange(piece.size) - (np.cumsum(steps) - steps)[piece]
+    inner = clock[piece] + np.diff(clock)[piece] * place / steps[piece]
+    times = np.where(place == 0, ends[piece], horizon * (1 - (1 - np.sin(np.pi / 2 * inner)) ** grading))
+    return Grid(np.append(times, horizon), np.append(place % 2 == 0, True))
 
 
 def scan(curves: Curves, horizon: float, tolerance: float) -> np.ndarray:

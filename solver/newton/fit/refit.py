@@ -42,7 +42,7 @@ def refit(
     """
     d, target = engine.dim, sample.fitted + damping * (sample.target - sample.fitted)
     last = next((f for f in old.features if f.kind == QUADRATIC), None)
-    quadratic = dear or last is not None or sample.paths > d * d
+    quadratic = dear or last is not None or (sample.paths > d * d and not engine.structure.shared)
     learnt, nearly_all = (
         learn_forms(engine, sample, target, size.splines + FORM_SPLINES, last, quadratic)
         if 1 < d <= MAX_FORM_DIM

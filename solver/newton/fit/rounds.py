@@ -22,6 +22,7 @@ STAGES = (
 )
 SAMPLE_BYTES = 300e6  # of one sample's states. A round holds two samples and the features of one.
 MAX_STEPS, MAX_ROUNDS = 1024, 16
+FIRST_ROUNDS = 2  # for a linear equation, whose y0 may never need the fit
 USUAL_ROUNDS = 3  # of a stage, for forecasts
 DAMPINGS = (1.0, 0.3)  # the shares of a step that are tried
 # A step that multiplies the misfit by more is shortened. It may rise, as the paths find where value is made.
@@ -117,7 +118,7 @@ class Rounds:
         )
         misfits: list[float] = []
         moved = self.stage == 0
-        for _ in range(MAX_ROUNDS):
+        for _ in range(FIRST_ROUNDS if self.survey.nature.affine and self.stage == 0 else MAX_ROUNDS):
             old, work = self.sample, self.engine.work
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
             if step is None:

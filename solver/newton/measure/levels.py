@@ -72,6 +72,7 @@ class Levels:
         if self.finite:
             self._means, self._covariances, self.versions = map(np.array, zip(*summaries, strict=True))
             self.reading = self._read(np.ones(len(self.rungs)))
+            self._weigh_bias()
 
     def _first_sound(self, k: int, means: np.ndarray, covariance: np.ndarray) -> int:
         """The lowest rung that rung k leaves in play. A grid that blew up says nothing, and would ruin the rounding."""
@@ -102,6 +103,12 @@ class Levels:
         if self.surrogate.guide.size and self.top.stiffness > FRONT_STIFF:
             return 0.1  # the steps leap over the front, and the losses are too wild to compare
         return fine / middle if fine < middle else (fine / coarse) ** 0.5 if fine < coarse else 1.0
+
+    @property
+    def dearer(self) -> float:
+        """By what share the next level's gap would cost more than the top one's. It does if twins part company."""
+        coarse, fine = (self._covariances[k, 1, 1] * self.rungs[k].paths for k in (-2, -1))
+        return max(2 * min(fine / coarse, 1.0) - 1, 0.0)
 
     def fall_from(self, level: int) -> float:
         """The next level's typical loss over this one's, or the top's fall if either is missing."""
@@ -144,12 +151,8 @@ class Levels:
     def mean(self) -> float:
         return float(self.reading.means[VALUE])
 
-    @property
-    def sampling(self) -> float:
-        return QUANTILE * float(self.reading.deviations[VALUE])
-
-    def _bias_weights(self) -> np.ndarray:
-        """What each change of the extrapolated mean says of the bias that is left.
+    def _weigh_bias(self) -> None:
+        """Find `time_step` from what each change of the extrapolated mean says of the bias that is left.
 
         The last change is that bias if it falls at order 1. It counts more where the gaps clearly fall more slowly.
         The change before, as it would have shrunk, guards against the last one vanishing by chance.
@@ -160,18 +163,12 @@ class Levels:
         # If the earlier change is larger than the gap after it, it only shows that a grid was too coarse.
         sizes = np.hypot(means, deviations)
         guard = min(1 / (2 * self._ratio), sizes[NEXT_GAP] / sizes[EARLIER])
-        return np.array([1 / (min(max(ratio, SLOWEST), 2.0) - 1), guard])
-
-    @property
-    def time_step(self) -> float:
-        changes = np.hypot(self.reading.means, self.reading.deviations / 2)[[CHANGE, EARLIER]]
-        return float(np.max(self._bias_weights() * changes))
-
-    @property
-    def sure_time_step(self) -> float:
-        """The part of `time_step` that more paths would not remove."""
-        changes = (np.abs(self.reading.means) - 2 * self.reading.deviations)[[CHANGE, EARLIER]]
-        return float(np.max(self._bias_weights() * changes, initial=0.0))
+        self._bias_weights = np.array([1 / (min(max(ratio, SLOWEST), 2.0) - 1), guard])
+        changes, deviations = means[[CHANGE, EARLIER]], deviations[[CHANGE, EARLIER]]
+        self.time_step = float(np.max(self._bias_weights * np.hypot(changes, deviations / 2)))
+        # The part of it that more paths would not remove.
+        self.sure_time_step = float(np.max(self._bias_weights * (changes - 2 * deviations), initial=0.0))
+        self.sampling = QUANTILE * float(self.reading.deviations[VALUE])
 
     @property
     def unresolved(self) -> float:
@@ -185,7 +182,7 @@ class Levels:
         """The factors by which the rungs should grow, to bring the noise to `share` of itself at the least cost."""
         if share not in self._plans:
             spent, growth = np.array([rung.spent for rung in self.rungs]), np.ones(len(self.rungs))
-            weights = np.array([QUANTILE, *(1.5 * self._bias_weights()), 0, 0]) ** 2
+            weights = np.array([QUANTILE, *(1.5 * self._bias_weights), 0, 0]) ** 2
             aim = share**2 * np.sum(weights @ self.reading.variances)
             for step in range(3):  # the best weights and the best growth depend on each other
                 variances = weights @ (self._read(growth) if step else self.reading).variances * growth

@@ -8,6 +8,8 @@ ways to remove that bias, which agree for a smooth driver. At a kink one errs lo
 noise only raises |rho| where f is convex or concave, and that gives a bound.
 """
 
+import math
+
 import numpy as np
 
 from ...paths.lanes import LANES
@@ -54,6 +56,8 @@ class Probe:
         items = [(k % STRATA, self.engine.rng()) for k in range(batches * STRATA)]
         self._units = np.vstack([self._units, *self.engine.map(lambda item: self._unit(*item), items)])
         self.engine.work += batches * self.batch_cost
+        self._means = self._units.mean(axis=0).tolist()
+        self._noises = (Z95 * self._units.std(axis=0, ddof=1) / len(self._units) ** 0.5).tolist()
 
     def _is_along_axis(self) -> bool:
         """Whether R - v changes with no move across the axis, so that z - w has no other component."""
@@ -114,34 +118,27 @@ class Probe:
         square = np.mean(pairs.weight * pairs.trunk.books[0, DATED] * dy[0] * dy[1])
         return np.array([polarised.mean(), np.mean(jackknife - polarised), np.abs(both).mean(), size, square])
 
-    def _mean(self, what: int) -> float:
-        return float(np.mean(self._units[:, what]))
-
-    def _noise(self, what: int) -> float:
-        return Z95 * float(np.std(self._units[:, what], ddof=1)) / len(self._units) ** 0.5
-
     @property
     def _bounded(self) -> bool:
         """Whether the bound says more than the estimate."""
-        return self._mean(BOUND) + self._noise(BOUND) < abs(self._mean(BIAS)) + self._noise(BIAS) + abs(
-            self._mean(DOUBT)
+        return self._means[BOUND] + self._noises[BOUND] < abs(self._means[BIAS]) + self._noises[BIAS] + abs(
+            self._means[DOUBT]
         )
 
     @property
     def bias(self) -> float:
-        return float(
-            np.nan_to_num(np.clip(self._mean(BIAS), -self._mean(BOUND), self._mean(BOUND)), posinf=0.0, neginf=0.0)
-        )
+        bias = min(max(self._means[BIAS], -self._means[BOUND]), self._means[BOUND])
+        return bias if math.isfinite(bias) else 0.0
 
     @property
     def noise(self) -> float:
         """The part of the error that more batches reduce."""
-        return self._noise(BOUND if self._bounded else BIAS)
+        return self._noises[BOUND if self._bounded else BIAS]
 
     @property
     def doubt(self) -> float:
         """The part that comes from the noise of the pairs, which more groups reduce."""
-        return self._mean(BOUND) - abs(self.bias) if self._bounded else abs(self._mean(DOUBT))
+        return self._means[BOUND] - abs(self.bias) if self._bounded else abs(self._means[DOUBT])
 
     def beyond(self, loss: float, rounding: float) -> float:
         """Allow for the terms after the second order, given the mean square of R - v.
@@ -149,6 +146,6 @@ class Probe:
         They shrink by about the ratio of rho to the error that causes it (Kantorovich's number). When that is
         not small, the expansion says nothing.
         """
-        size = min(max(self._mean(SIZE), abs(self._mean(BIAS)) - self._noise(BIAS), 0.0), self._mean(BOUND))
-        cause = max(loss, self._mean(SQUARE)) ** 0.5 + rounding + 1e-300
-        return 2 * min(size / cause, 1.0) * size if size - self._noise(SIZE) < cause else np.inf
+        size = min(max(self._means[SIZE], abs(self._means[BIAS]) - self._noises[BIAS], 0.0), self._means[BOUND])
+        cause = max(loss, self._means[SQUARE]) ** 0.5 + rounding + 1e-300
+        return 2 * min(size / cause, 1.0) * size if size - self._noises[SIZE] < cause else np.inf

@@ -1,5 +1,7 @@
 """Points at which to ask the user's functions, and ways to ask at many at once."""
 
+import dis
+import types
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,3 +107,17 @@ def differences(
     x, z, out, zero = x.copy(), z.copy(), np.zeros(x.shape) + steps, np.zeros(len(x))
     _differences(function, t + zero, x, y + zero, z, z if in_z else x, out)
     return out
+
+
+def reads(function: object, place: int) -> bool:
+    """False only if the code surely ignores its argument in that place."""
+    if not isinstance(function, types.FunctionType) or function.__code__.co_argcount <= place:
+        return True
+    code = function.__code__
+    name = code.co_varnames[place]
+    used = (
+        op.argval if isinstance(op.argval, tuple) else (op.argval,)
+        for op in dis.get_instructions(code)
+        if "FAST" in op.opname
+    )
+    return name in code.co_cellvars or "locals" in code.co_names or any(name in names for names in used)

@@ -3,9 +3,6 @@
 The points of the scan stand still, but for coordinates that drift far beyond their noise: these act as clocks too.
 """
 
-import dis
-import types
-
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -14,7 +11,7 @@ from ...compiling.jit import kernel
 from ...paths.timeline import DEGREE, SCAN, Timeline, scan
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import Cloud, spread_of
+from .cloud import Cloud, reads, spread_of
 
 DRIVER_POINTS, FORWARD_POINTS = 32, 8
 CURVES = 4  # random sums of the points' curves stand for them all
@@ -29,9 +26,9 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
     dates, means = np.append(sample.times, horizon), sample.states.mean(axis=(0, 3))
     clocks = np.flatnonzero(np.ptp(means, axis=0) > CLOCK * sample.points(-1).std(axis=0) + 1e-9 * np.abs(means[0]))
     course = polynomial.polyfit(dates / horizon, means[:, clocks], DEGREE) if clocks.size else np.zeros((1, 0))
-    in_driver = clocks.size > 0 or _reads_time(functions["driver"].function)
+    in_driver = clocks.size > 0 or reads(functions["driver"].function, 0)
     in_forward = engine.dynamics.general and clocks.size > 0
-    in_forward |= any(_reads_time(functions[name].function) for name in ("drift", "vol") if name in functions)
+    in_forward |= any(reads(functions[name].function, 0) for name in ("drift", "vol") if name in functions)
     if not (in_driver or in_forward):
         return engine.timeline
     rng, d = engine.rng(), engine.dim
@@ -58,20 +55,6 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
 
     engine.work += SCAN * len(mixture) * engine.call_cost
     return Timeline(scan(curves, horizon, max(SHARE * min(engine.aim.rtol or 1.0, 1e-3), FINEST)))
-
-
-def _reads_time(function: object) -> bool:
-    """False only if the code surely ignores its first argument."""
-    if not isinstance(function, types.FunctionType) or not function.__code__.co_argcount:
-        return True
-    code = function.__code__
-    name = code.co_varnames[0]
-    used = (
-        op.argval if isinstance(op.argval, tuple) else (op.argval,)
-        for op in dis.get_instructions(code)
-        if "FAST" in op.opname
-    )
-    return name in code.co_cellvars or any(name in names for names in used)
 
 
 @kernel

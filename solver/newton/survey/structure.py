@@ -10,7 +10,7 @@ import numpy as np
 from ..walk.engine import Engine
 from ..walk.linear import FULL, MATRIX, RADIAL, Structure
 from ..walk.sample import Sample
-from .cloud import FAR, Cloud, call_rows, differences, is_single, spread_out
+from .cloud import FAR, Cloud, call_rows, differences, is_single, reads, spread_out
 
 POINTS = 1024
 MAX_DIRECTIONS = 8
@@ -61,6 +61,7 @@ def examine(engine: Engine, sample: Sample) -> tuple[Structure, Nature]:
         z_step=step * cloud.z_size,
         y_typical=float(np.median(cloud.y)),
         strength=1.0,
+        shared=affine and not reads(engine.problem._functions["driver"].function, 1),
     )
     curvature = np.inf
     if uses_z.any():
@@ -157,7 +158,7 @@ def _besides_z(fz: np.ndarray, z: np.ndarray, rank: int, noise: float) -> np.nda
 
 def merge(old: Structure, new: Structure) -> Structure:
     """Return a structure that allows for all that either has seen."""
-    new = new._replace(y_step=new.y_step or old.y_step)
+    new = new._replace(y_step=new.y_step or old.y_step, shared=new.shared and old.shared)
     if new.mode in (MATRIX, FULL):
         return new
     if old.mode in (MATRIX, FULL):

@@ -48,7 +48,7 @@ class Engine:
         self.dynamics, self.functions = compiled(problem)
         self.structure, self.axis = Structure.idle(self.dim), np.zeros(self.dim)
         self.timeline = Timeline(np.array([0.0, problem.horizon]))
-        self.work = 0.0  # in seconds of a nominal core
+        self.work = self.walked = 0.0  # in seconds of a nominal core; and the part of it that went on paths
         self._seeds = np.random.SeedSequence(seed)
         self.map = team.map
         self._start = time.perf_counter()
@@ -77,6 +77,7 @@ class Engine:
     def tasks(self, blocks: int, path_cost: float, wide: bool = False) -> Iterator[tuple[slice, np.random.Generator]]:
         """Cut up so many blocks of paths, and charge for them. A `wide` task keeps a vector for each path."""
         self.work += blocks * LANES * path_cost
+        self.walked += blocks * LANES * path_cost
         size = max(int(TASK_WORK / (LANES * path_cost)), blocks // TASKS)
         size = max(min(size, TASK_BLOCKS // (self.dim if wide or self.problem.forward.uniform else 1)), 1)
         return ((slice(k, min(k + size, blocks)), self.rng()) for k in range(0, blocks, size))
@@ -100,6 +101,7 @@ class Engine:
         call, directions = 1e9 * self.call_cost, len(structure.directions)
         differences = {SUBSPACE: directions, RADIAL: directions + 1, MATRIX: 0, FULL: d}[structure.mode]
         calls = 2 + (min(differences, 1) if dynamics.model.driver_dz.address else differences)
+        calls = 0 if structure.shared else calls
         matrix = 0.03 * d * d
         product = 0.2 * d + (0 if dynamics.diagonal else 5 * matrix if dynamics.model.full_vol else matrix)
         nanoseconds = (

@@ -34,6 +34,7 @@ class Structure(NamedTuple):
     z_step: float
     y_typical: float
     strength: float = 1.0  # the driver is multiplied by this
+    shared: bool = False  # it is affine and does not read x, so that one tangent serves all lanes
 
     @classmethod
     def idle(cls, dim: int) -> "Structure":
@@ -84,7 +85,7 @@ def linearise(
     if structure.mode == MATRIX:
         multiply(structure.matrices[0], DENSE, zs, theta)
         multiply(structure.matrices[1], DENSE, xs, rows)
-    for b in range(LANES):
+    for b in range(1 if structure.shared else LANES):
         gather(xs, b, x)
         gather(zs, b, z)
         y = ys[b]
@@ -128,6 +129,18 @@ def linearise(
         source[b] -= strength * _dot(slope, z)
         for i in range(d):
             theta[i, b] = strength * slope[i]
+    if structure.shared:
+        _share(source)
+        _share(rate)
+        for i in range(d if uses_z else 0):
+            _share(theta[i])
+
+
+@inner
+def _share(row: np.ndarray) -> None:
+    first = row[0]
+    for b in range(LANES):
+        row[b] = first
 
 
 @inner
