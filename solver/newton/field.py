@@ -26,6 +26,7 @@ class NewtonField:
     """The region is the paths' range in each coordinate, principal axis and feature of the fit, date by date."""
 
     kind = "newton"
+    fits_u_later = True
     surrogate: Surrogate
     dynamics: Dynamics
     functions: dict[int, Function]
@@ -83,6 +84,10 @@ class NewtonField:
         margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
         measures = self._measures(t, self._states(t, x))
         return np.all((measures >= low - margin) & (measures <= high + margin), axis=1)
+
+    def reach(self, t: float) -> np.ndarray:
+        low, high = self._range(t)[:, : self.dynamics.mu.size]
+        return self.dynamics.to_space(np.array([low, (low + high) / 2, high]))
 
     def _range(self, t: float) -> np.ndarray:
         position = to_clock(np.array(t), self.horizon) * (len(self.ranges) - 1)
