@@ -13,6 +13,7 @@ BENCHMARKS = {
     "coverage": "how often Newton's 95% interval holds the truth",
     "unseen": "Newton on manufactured equations with no structure",
     "gauntlet": "Newton on random equations from practice, against independent truths",
+    "forms": "functions as people write them, against the same as a loop written out",
     "quadratic_bias": "why the direct algorithm misses on the quadratic model at d = 5",
     "sweep": "the pipeline's cost for each run, and two workers against one",
 }

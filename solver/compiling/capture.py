@@ -82,4 +82,7 @@ class Capture:
             if value not in self._helpers:
                 self.function(value, skip=None)
             return self._helpers[value]
+        self.cacheable &= value is None or isinstance(
+            value, int | float | complex | str | bytes | np.ndarray | np.generic
+        )
         return value

@@ -9,21 +9,16 @@ from .jit import kernel
 RTOL, ATOL = 1e-4, 1e-6  # wide enough for constants in float32, which are compiled as float64
 
 
-def compare(user: UserFunction, function: Function, points: list[Point]) -> None:
-    """Points where Python finds no finite value are left out: the paths may never go there."""
-    points, expected = user.where_defined([user.points[-1], *points])
+def disagreement(user: UserFunction, function: Function, points: list[Point], expected: np.ndarray) -> Point | None:
+    """The first point at which the compiled function does not give the value expected."""
     if not points:
-        return
+        return None
     got = np.zeros((len(points), points[0].x.size ** max(user.rank, 1)))
     numbers = _call_at_each(function, *(np.array(column, dtype=float) for column in zip(*points, strict=True)), got)
     got, expected = numbers[:, None] if user.ranks == (0,) else got, expected.reshape(len(points), -1)
     size = np.abs(expected)
     wrong = ~(np.abs(got - expected) <= RTOL * size + ATOL * (1 + size.mean())).all(axis=1)
-    if wrong.any():
-        raise user.error(
-            f"gives another value once compiled, at {user.shown(points[wrong.argmax()])}. It must depend on its "
-            "arguments alone (no random numbers, no state), and its integers must fit in 64 bits."
-        )
+    return points[wrong.argmax()] if wrong.any() else None
 
 
 @kernel

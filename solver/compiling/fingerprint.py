@@ -8,6 +8,8 @@ import dis
 import functools
 import hashlib
 import os
+import random
+import re
 import sys
 import types
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,10 +17,16 @@ from typing import Any
 
 import numpy as np
 
-_NUMERICAL = ("numpy", "scipy", "numba")
+_NUMERICAL = ("numpy", "scipy", "numba", "pandas")
 _STANDARD_FOLDER = os.path.dirname(os.__file__) + os.sep
 _DEEPEST = 50  # helpers of helpers: a call into a large library could lead past the limit of recursion
 _SOLVER = __name__.rsplit(".", 2)[0]
+_GENERATORS = random.Random | np.random.RandomState | np.random.Generator  # their state is no part of an equation
+# Methods that named tuples, data classes and the like are given, and that change as they are sent to another process.
+_GENERATED = re.compile(
+    "__(repr|str|format|dir|hash|new|replace|setattr|delattr|getstate|setstate|getnewargs|reduce_ex|annotate_func)__"
+    "|_make|_replace|_asdict|_abc_impl"
+)
 # All of a code object but its name, its place and its constants. A call by keyword depends on co_varnames.
 _CODE_FIELDS = "code exceptiontable argcount posonlyargcount kwonlyargcount names varnames freevars cellvars"
 
@@ -53,10 +61,12 @@ class Fingerprint:
         elif value is None or isinstance(value, int | complex | str | bytes | np.generic | range | slice):
             self.note(value)
         elif isinstance(value, tuple):
-            self.note(len(value), getattr(value, "_fields", None))
+            self.note(len(value))
+            if type(value) is not tuple:
+                self.add(name, type(value))
             for item in value:
                 self.add(name, item, attributes)
-        elif from_library(value):
+        elif from_library(value) or (isinstance(value, type) and is_library(_home(value))):
             self.note(getattr(value, "__module__", ""), value.__name__)
         elif isinstance(value, types.ModuleType):
             for key in (key for key in attributes if key in vars(value)):
@@ -75,7 +85,7 @@ class Fingerprint:
     def _add_array(self, name: str, value: np.ndarray) -> None:
         self.note(value.shape, value.dtype)
         if value.dtype.hasobject:
-            self.opaque.append(value)
+            self.add(name, tuple(value.ravel().tolist()))
         elif value.dtype.kind == "f":
             self.floats.append((name, value.astype(np.float64, copy=False)))
         else:
@@ -87,15 +97,23 @@ class Fingerprint:
             self.note(_code_digest(value.__code__))
             self._add_all(references(value), looked_up(value.__code__))
             self.add(name, (value.__defaults__, value.__kwdefaults__), looked_up(value.__code__))
+            if _imports(value.__code__):
+                self.opaque.append(value)
         elif isinstance(value, functools.partial):
             code = getattr(python_function(value.func), "__code__", None)
             self.add(name, (value.func, value.args, value.keywords), looked_up(code) if code else ())
-        elif isinstance(value, list):
+        elif type(value) is list:
             self.add(name, tuple(value), attributes)
-        elif isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        elif type(value) in (dict, types.MappingProxyType) and all(isinstance(key, str) for key in value):
             self._add_all(value, attributes)
+        elif isinstance(value, type):
+            members = {key: item for key, item in vars(value).items() if _shapes_instances(key, item)}
+            self._add_all(dict(sorted(members.items())), attributes)
+            self.add(name, value.__bases__)
         elif any(kind.__module__.startswith(_SOLVER) for kind in type(value).__mro__):
             self._add_all({key: item for key, item in vars(value).items() if not key.startswith("_")}, ())
+        elif (parts := _parts(value)) is not None:
+            self.add(name, (type(value), *parts), attributes)
         else:
             self.opaque.append(value)
             self.add(name, getattr(value, "__wrapped__", None))
@@ -104,6 +122,49 @@ class Fingerprint:
         for name, value in values.items():
             self.note(name)
             self.add(name, value, attributes)
+
+
+def _parts(value: Any) -> tuple[Any, ...] | None:
+    """All that an object holds, as pickle would take it apart, or None if that cannot be known."""
+    package = type(value).__module__.partition(".")[0]
+    if package in ("numba", "ctypes", "logging") or isinstance(value, _GENERATORS | functools._lru_cache_wrapper):
+        return None
+    if isinstance(value, types.MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, property):
+        return (value.fget,)
+    if isinstance(value, functools.cached_property):
+        return (value.func,)
+    if isinstance(value, staticmethod | classmethod):
+        return (value.__func__,)
+    if isinstance(value, set | frozenset):  # its order changes from process to process
+        return tuple(sorted(value, key=repr))
+    if package == "pandas" and hasattr(value, "to_numpy"):  # its insides hold caches
+        return value.to_numpy(), *(axis.tolist() for axis in getattr(value, "axes", ()))
+    try:
+        reduced = value.__reduce_ex__(4)
+    except Exception:  # whatever the object's own code raises
+        return None
+    if isinstance(reduced, str):
+        return (reduced,)
+    return tuple(list(part) if isinstance(part, Iterator) else part for part in reduced)
+
+
+def _shapes_instances(name: str, member: Any) -> bool:
+    """Whether a member of a class is a method or a constant, rather than the bookkeeping of Python or a library."""
+    if _GENERATED.fullmatch(name):
+        return False
+    if name.startswith("_") and name.endswith("_") and name != "_member_map_":
+        return name.startswith("__") and isinstance(member, types.FunctionType)
+    return not isinstance(member, types.MemberDescriptorType)
+
+
+def _home(kind: type) -> Mapping[str, Any]:
+    return getattr(sys.modules.get(kind.__module__), "__dict__", {})
+
+
+def _imports(code: types.CodeType) -> bool:
+    return any(dis.opmap["IMPORT_NAME"] in part.co_code[::2] for part in nested(code))
 
 
 def python_function(value: Any) -> Any:
@@ -146,18 +207,18 @@ def references(function: types.FunctionType) -> dict[str, Any]:
 
 
 def from_library(value: Any) -> bool:
-    """Whether `value` is a module, function or class of Python's, NumPy's, SciPy's or numba's own."""
+    """Whether `value` is a module, function or class of Python's, NumPy's, SciPy's, pandas's or numba's own."""
     if isinstance(value, types.ModuleType):
-        return _is_library(vars(value))
+        return is_library(vars(value))
     if isinstance(value, types.FunctionType):
-        return _is_library(value.__globals__)
+        return is_library(value.__globals__)
     # An instance of a library's class has that class's module too, and may wrap anything.
     home = sys.modules.get(getattr(value, "__module__", None) or "")
     name = getattr(value, "__name__", None)
-    return home is not None and isinstance(name, str) and _is_library(vars(home)) and getattr(home, name, 0) is value
+    return home is not None and isinstance(name, str) and is_library(vars(home)) and getattr(home, name, 0) is value
 
 
-def _is_library(namespace: Mapping[str, Any]) -> bool:
+def is_library(namespace: Mapping[str, Any]) -> bool:
     """The name is not enough: a user's module may be called `wave`."""
     spec = namespace.get("__spec__")
     if spec is None or spec.origin is None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..validate import InputError, array, integer, vector
+from .wording import described
 
 MAX_DIM = 100_000
 
@@ -44,6 +45,15 @@ class Forward:
             self.low = self.high = vector("x0", x0, self.dim)
         self.x0 = (self.low + self.high) / 2
         self.root = None if correlation is None else _root(correlation, self.dim)
+
+    def __repr__(self) -> str:
+        start = f"Uniform({described(self.low)}, {described(self.high)})" if self.uniform else described(self.x0)
+        drift, vol = (described(getattr(part, "constant", part)) for part in (self.drift, self.vol))
+        text = f"{type(self).__name__}(dim={self.dim}, x0={start}, drift={drift}, vol={vol}"
+        if self.root is None or self.dim == 1:
+            return f"{text})"
+        pairs = (self.root @ self.root.T)[np.tril_indices(self.dim, -1)]
+        return f"{text}, correlation={described(pairs[0] if np.ptp(pairs) < 1e-12 else self.root)})"
 
     def start_at(self, share: np.ndarray) -> np.ndarray:
         """The starting points that lie `share` of the way from `low` to `high`, one a row."""
@@ -95,9 +105,9 @@ class GeometricBrownian(_Constant):
 class Diffusion(Forward):
     """dX = drift(t, X) dt + vol(t, X) dB.
 
-    `drift` returns a vector. `vol` returns a vector (the diagonal) or a dim x dim matrix. A number stands
-    for that value in every coordinate, and a constant may replace either function. A function of
-    (t, x, out) fills the vector `out` instead, which saves an allocation.
+    `drift` returns a vector. `vol` returns a vector (the diagonal) or a matrix with a row for each state and a
+    column for each noise, of which there may be fewer. A number stands for that value in every coordinate, and a
+    constant may replace either function. A function of (t, x, out) fills the vector `out` instead.
     """
 
     def __init__(
@@ -108,15 +118,32 @@ class Diffusion(Forward):
         vol: Callable[..., Any] | ArrayLike = 1.0,
         correlation: ArrayLike | None = None,
     ) -> None:
+        # With fewer noises than states, the solver sees further ones that move nothing.
+        given = None if correlation is None else array("correlation", correlation)
+        self._correlated = len(given) if given is not None and given.ndim == 2 else None
+        if (
+            given is not None
+            and given.ndim == 2
+            and given.shape[0] == given.shape[1] < integer("dim", dim, most=MAX_DIM)
+        ):
+            correlation = np.eye(int(dim))
+            correlation[: len(given), : len(given)] = given
         super().__init__(dim, x0, correlation)
         self.drift = drift if callable(drift) else _constant(array("drift", drift))
         self.vol = vol if callable(vol) else _constant(array("vol", vol))
         self._fixed_vol = None if callable(vol) else array("vol", vol)
+        if self._fixed_vol is not None and self._fixed_vol.ndim == 2:
+            self._fixed_vol = np.pad(self._fixed_vol, ((0, 0), (0, max(self.dim - self._fixed_vol.shape[1], 0))))
 
 
 def _constant(given: np.ndarray) -> Callable[..., Any]:
     value = given if given.ndim else float(given)
-    return lambda t, x: value
+
+    def function(t: float, x: np.ndarray) -> Any:
+        return value
+
+    function.constant = value  # type: ignore[attr-defined]
+    return function
 
 
 def _root(correlation: ArrayLike, dim: int) -> np.ndarray:

@@ -1,28 +1,27 @@
 """The equation: du/dt + Lu + f(t, x, u, sigma^T grad u) = 0, u(T, .) = g, where L generates the forward process."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..compiling.function import UserFunction
 from ..validate import InputError, number
 from .forward import Forward
 from .trial import spread, try_functions
+from .wording import described
 
 if TYPE_CHECKING:
     from ..compiling.calls import Model
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A semilinear PDE, or the BSDE dY = -f dt + Z.dW with Y_T = g(X_T).
 
-    The functions are plain Python that numba can compile. They are tried here, once.
+    The functions are plain Python. They are tried here, once.
 
     forward: `Brownian`, `GeometricBrownian` or `Diffusion`.
-    driver: f(t, x, y, z), a number. x and z are vectors, and z = sigma^T grad u.
+    driver: f(t, x, y, z), a number. x and z are vectors, and z = sigma^T grad u. None stands for 0.
     terminal: g(x), a number.
     horizon: T.
     driver_dy, driver_dz: optional derivatives of f, checked against finite differences. `driver_dz`
@@ -32,7 +31,7 @@ class Problem:
     """
 
     forward: Forward
-    driver: Callable[..., Any]
+    driver: Callable[..., Any] | None
     terminal: Callable[..., Any]
     horizon: float
     driver_dy: Callable[..., Any] | None = None
@@ -40,7 +39,7 @@ class Problem:
     features: Sequence[Callable[..., Any]] = ()
     periodic: bool = False
     _functions: dict[str, UserFunction] = field(init=False, repr=False)
-    _constants: dict[bytes, np.ndarray] = field(init=False, repr=False, default_factory=dict)
+    _constants: dict[Any, Any] = field(init=False, repr=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.forward, Forward):
@@ -50,12 +49,20 @@ class Problem:
         object.__setattr__(self, "horizon", number("horizon", self.horizon, above=0))
         object.__setattr__(self, "_functions", try_functions(self.forward, self.horizon, vars(self)))
 
+    def __repr__(self) -> str:
+        given = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        shown = {
+            name: described(value) for name, value in given.items() if callable(value) or value or name == "driver"
+        }
+        width = max(map(len, shown))
+        return "\n".join(["Problem", *(f"  {name:{width}}  {text}" for name, text in shown.items())])
+
     @property
     def dim(self) -> int:
         return self.forward.dim
 
     def compile(self) -> "Model":
-        """Compile the functions, or say which line numba refuses. `solve` does this itself.
+        """Compile the functions, or warn of the line that keeps one in Python. `solve` does this itself.
 
         The value returned is internal, and valid for as long as this problem lives.
         """

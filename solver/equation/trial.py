@@ -1,5 +1,6 @@
 """Try a user's functions in plain Python, so that a mistake costs a millisecond and points to its line."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -23,11 +24,13 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
     tried: dict[str, UserFunction] = {}
 
     def attempt(name: str, function: Any, arguments: str, points: list[Point], *ranks: int) -> UserFunction:
-        tried[name] = _try(UserFunction(name, function, tuple(arguments), ranks or (0,)), points)
+        fewer = noises if "z" in arguments or name == "vol" else None
+        tried[name] = _try(UserFunction(name, function, tuple(arguments), ranks or (0,), noises=fewer), points)
         return tried[name]
 
-    start = Point(0.0, forward.x0, 0.0, np.zeros(forward.dim))
+    start, noises = Point(0.0, forward.x0, 0.0, np.zeros(forward.dim)), None
     if isinstance(forward, Diffusion):
+        noises = _count_noises(forward)
         attempt("drift", forward.drift, "tx", [start], 1, 0)
         vol = attempt("vol", forward.vol, "tx", [start], 1, 2, 0)(start)
         reach = np.linalg.norm(vol, axis=1) if vol.ndim == 2 else np.abs(vol)
@@ -44,7 +47,7 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
     if isinstance(forward, Diffusion):
         attempt("drift", forward.drift, "tx", near, 1, 0)
         attempt("vol", forward.vol, "tx", near, 1, 2, 0)
-    driver = attempt("driver", given["driver"], "txyz", near)
+    driver = attempt("driver", no_driver if given["driver"] is None else given["driver"], "txyz", near)
     if given["driver_dy"] is not None:
         _check_derivative(driver, attempt("driver_dy", given["driver_dy"], "txyz", near), rng)
     if given["driver_dz"] is not None:
@@ -55,6 +58,26 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
         for function in tried.values():
             _check_period(function, rng)
     return tried
+
+
+def no_driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:
+    return 0.0
+
+
+def _count_noises(forward: Diffusion) -> int | None:
+    """The columns of a matrix vol, if they are fewer than its rows."""
+    dim, shape = forward.dim, ()
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the trial will say what is wrong
+        shape = np.shape(forward.vol(0.0, forward.x0.copy()))
+    noises = shape[1] if len(shape) == 2 and shape[0] == dim and shape[1] else dim
+    if noises > dim:
+        raise UserFunction("vol", forward.vol, ("t", "x")).error(
+            f"has {noises} noises for {dim} states. No more than {dim} are needed: for a matrix V, return "
+            "np.linalg.cholesky(V @ V.T)."
+        )
+    if forward._correlated not in (None, noises):
+        raise InputError(f"correlation has {forward._correlated} rows, but vol has {noises} noises. Give it as many.")
+    return noises if noises < dim else None
 
 
 def spread(forward: Forward, horizon: float, functions: Mapping[str, UserFunction]) -> list[Point]:
@@ -90,8 +113,26 @@ def _try(user: UserFunction, points: list[Point]) -> UserFunction:
         if 1 not in user.ranks or not _takes(user.function, count + 1):
             raise user.error(f"must take these {count} arguments, but takes {inspect.signature(user.function)}.")
         user = replace(user, fills=True)
+        _check_fills(user, points[0])
     values = [user.finite(point) for point in points]
     return replace(user, rank=values[-1].ndim, points=tuple(points))
+
+
+def _check_fills(user: UserFunction, point: Point) -> None:
+    """A last argument is `out` by what is done with it, whatever its name."""
+    with contextlib.suppress(InputError):
+        if not np.isnan(user(point)).all():
+            return
+    result = None
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        result = user.function(*(np.copy(getattr(point, name))[()] for name in user.arguments), np.float64(1.0))
+    if result is not None:
+        last = list(inspect.signature(user.function).parameters)[len(user.arguments)]
+        coupled = "The forward process cannot depend on y or z. " * ("y" not in user.arguments)
+        raise user.error(
+            f"takes a further argument, {last}, and does not fill it. {coupled}Drop {last}, or give it a default if it "
+            f"is a parameter. If it is for the result, write {last}[:] = ..."
+        )
 
 
 def _takes(function: Callable[..., Any], count: int) -> bool:
@@ -99,6 +140,8 @@ def _takes(function: Callable[..., Any], count: int) -> bool:
         inspect.signature(function).bind(*range(count))
     except TypeError:
         return False
+    except ValueError:  # it has no signature
+        pass
     return True
 
 

@@ -1,6 +1,7 @@
 """Bad input is refused at once, with its cause and the user's line."""
 
 import ctypes
+import math
 import subprocess
 import sys
 
@@ -46,7 +47,14 @@ def in_place(x):
         ({"driver": lambda y, z: y}, r"driver\(t, x, y, z\) must take these 4"),
         ({"driver_dy": lambda t, x, y, z: -z[0]}, "driver_dy.* gives a slope"),
         ({"driver_dz": lambda t, x, y, z: np.full(3, y)}, "driver_dz.* gives a slope"),
-        ({"forward": Diffusion(3, vol=lambda t, x: np.ones((3, 2)))}, r"vol\(t, x\) returned shape \(3, 2\)"),
+        ({"forward": Diffusion(3, vol=lambda t, x: np.ones((2, 3)))}, r"vol\(t, x\) returned shape \(2, 3\)"),
+        ({"forward": Diffusion(3, vol=np.ones((3, 4)))}, "4 noises for 3 states.*cholesky"),
+        ({"forward": Diffusion(3, vol=np.ones((3, 2)), correlation=np.eye(3))}, "3 rows, but vol has 2 noises"),
+        ({"forward": Diffusion(3, correlation=np.eye(2))}, "2 rows, but vol has 3 noises"),
+        ({"forward": Diffusion(3, vol=lambda t, x, y: 0.2 * y * x)}, "argument, y, .*cannot depend on y"),
+        ({"forward": Diffusion(3, drift=lambda t, x, y: max(y, 0) * x)}, "argument, y, .*cannot depend on y"),
+        ({"forward": Diffusion(3, -1.0, vol=lambda t, x: np.sqrt(x))}, r"NaN at .*np.sqrt\(np.maximum\(x, 0.0\)\)"),
+        ({"terminal": lambda x: math.sqrt(x[0]), "forward": Brownian(3, -1.0)}, r"np.sqrt\(np.maximum"),
         ({"forward": "brownian"}, "must be a Brownian"),
         ({"horizon": 0}, "horizon=0 must be above 0"),
         ({"periodic": True}, "period 1"),
@@ -81,6 +89,21 @@ def test_a_faulty_problem_is_refused(changes, message):
 def test_a_faulty_value_is_refused(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_printed_problem_is_a_few_plain_lines():
+    def payoff(x):
+        return x[0]
+
+    forward = Diffusion(9, Uniform(0, np.arange(1.0, 10)), drift=np.float64(0.05), vol=np.eye(9), correlation=0.3)
+    assert str(problem(forward=forward, driver=None, terminal=payoff)).splitlines() == [
+        "Problem",
+        "  forward   Diffusion(dim=9, x0=Uniform(0, [1, 2, 3, ... 6 more]), drift=0.05, vol=a 9 x 9 matrix, "
+        "correlation=0.3)",
+        "  driver    None",
+        f"  terminal  payoff (test_problem.py, line {payoff.__code__.co_firstlineno})",
+        "  horizon   1",
+    ]
 
 
 def test_right_derivatives_pass_even_at_a_kink():

@@ -9,17 +9,29 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
+from support.compiled import Compiled
 
-from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, InputError, Problem
-from sparse_bsde.solver.compiling.calls import call
+from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, Problem
+from sparse_bsde.solver.compiling.calls import Function, call
+from sparse_bsde.solver.compiling.jitting import jit
 
 X = np.array([0.3, -1.2, 2.0])
 SCALE = 2.0
 
 
-def compiled(terminal, x=X):
+@pytest.fixture(params=["as chosen", "by numba"])
+def compiled(request):
+    return by_numba if request.param == "by numba" else as_chosen
+
+
+def as_chosen(terminal, x=X):
     problem = Problem(Brownian(x.size), lambda t, x, y, z: 0, terminal, 1)
     return call(problem.compile().terminal, 0.0, x, 0.0, x, x)
+
+
+def by_numba(terminal, x=X):
+    address, constants = jit(Problem(Brownian(x.size), None, terminal, 1)._functions["terminal"])
+    return call(Function(address, constants.ctypes.data), 0.0, x, 0.0, x, x)
 
 
 def helper(v, power=2):
@@ -65,7 +77,7 @@ def indexing(k):
         np.max,
     ],
 )
-def test_functions_as_people_write_them(terminal):
+def test_functions_as_people_write_them(compiled, terminal):
     assert compiled(terminal) == pytest.approx(float(terminal(X)), rel=1e-12)
 
 
@@ -74,13 +86,42 @@ def test_a_sweep_over_closed_values_and_sizes_compiles_nothing():
         matrix = a * np.arange(dim * dim, dtype=float).reshape(dim, dim)
         return lambda x: a * dim + np.sum(matrix[1] * x)
 
-    compiled(make(1.0, 3))
+    by_numba(make(1.0, 3))
     with event.install_recorder("numba:compile") as seen:
-        assert compiled(make(0.5, 4), np.ones(4)) == 2 + 0.5 * (4 + 5 + 6 + 7)
+        assert by_numba(make(0.5, 4), np.ones(4)) == 2 + 0.5 * (4 + 5 + 6 + 7)
     assert not seen.buffer
 
 
-def test_a_changed_global_reaches_a_helper(monkeypatch):
+def test_a_sweep_over_the_fields_of_an_object_gives_one_machine_code():
+    problems = [Problem(Brownian(3), None, lambda x, p={"rate": rate}: p["rate"] * x[2], 1) for rate in (0.3, 0.4)]
+    functions = [problem.compile().terminal for problem in problems]
+    assert functions[0].address == functions[1].address
+    assert [call(function, 0.0, X, 0.0, X, X) for function in functions] == [0.6, 0.8]
+
+
+def test_loops_see_as_many_components_of_z_as_there_are_noises():
+    def vol(t, x):
+        rows = np.empty((3, 2))
+        for i in range(3):
+            rows[i] = x[i]
+        return rows
+
+    def slopes(t, x, y, z, buf):
+        for j in range(len(z)):
+            buf[j] = 2 * z[j]
+
+    problem = Problem(Diffusion(3, vol=vol), lambda t, x, y, z: z @ z, np.sum, 1, driver_dz=slopes)
+    assert Compiled(problem, "vol")(0.0, X, 0.0, X).tolist() == [0.3, 0.3, 0, -1.2, -1.2, 0, 2, 2, 0]
+    assert Compiled(problem, "driver_dz")(0.0, X, 0.0, X).tolist() == [0.6, -2.4, 0]
+
+
+def test_numba_is_left_as_it_was_for_other_code():
+    assert as_chosen(lambda x: np.heaviside(x[0], 0.5)) == 1
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda v: np.heaviside(v, 0.5))(1.0)
+
+
+def test_a_changed_global_reaches_a_helper(compiled, monkeypatch):
     terminal = lambda x: helper(x[2])  # noqa: E731
     assert compiled(terminal) == 8
     monkeypatch.setitem(globals(), "SCALE", 3.0)
@@ -93,13 +134,13 @@ def written(text):
     return scope["terminal"]
 
 
-def test_a_helper_whose_parameters_swap_names_is_another():
+def test_a_helper_whose_parameters_swap_names_is_another(compiled):
     text = "def gap({}):\n    return {}\ndef terminal(x):\n    return gap(a=x[2], b=x[0])"
     assert compiled(written(text.format("a, b", "a - b"))) == 1.7
     assert compiled(written(text.format("b, a", "b - a"))) == -1.7
 
 
-def test_an_edited_cfunc_is_another():
+def test_an_edited_cfunc_is_another(compiled):
     def calling(times):
         return lambda x: times(x[2])
 
@@ -107,30 +148,18 @@ def test_an_edited_cfunc_is_another():
 
 
 @pytest.mark.parametrize("forward", [GeometricBrownian(1, 100.0, vol=0.2), Diffusion(1, 100.0, vol=20.0)])
-def test_wrong_machine_code_is_noticed_where_only_far_paths_meet_it(forward):
-    def terminal(x):  # 0 near the start; beyond the strike its integers outgrow 64 bits
-        return float(int(max(x[0] - 115.0, 0.0)) * 2**62)
+def test_wrong_machine_code_is_dropped_though_only_far_paths_meet_it(forward):
+    def terminal(x):  # 0 near the start; beyond the strike its integers outgrow numba's 64 bits
+        total = 0
+        for v in x:
+            total += int(max(v - 115.0, 0.0)) * 2**62
+        return float(total)
 
-    with pytest.raises(InputError, match=r"another value once compiled, at x=\[1[1-9]\d"):
-        Problem(forward, lambda t, x, y, z: 0, terminal, 1).compile()
-
-
-def test_code_that_numba_refuses_is_shown():
-    table = {"a": 1.0}
-
-    def terminal(x):
-        first = x[0]
-        return first * table["a"]
-
-    with pytest.raises(InputError) as caught:
-        compiled(terminal)
-    message = str(caught.value)
-    assert f"line {terminal.__code__.co_firstlineno + 2}:" in message
-    assert 'return first * table["a"]' in message
-    assert len(message) < 600
+    problem, x = Problem(forward, None, terminal, 1), np.array([120.0])
+    assert call(problem.compile().terminal, 0.0, x, 0.0, x, x) == 5 * 2.0**62
 
 
-def test_an_exception_in_compiled_code_reaches_python():
+def test_an_exception_in_compiled_code_reaches_python(compiled):
     def terminal(x):
         if x[2] > 1:
             raise ArithmeticError("too far")
@@ -153,7 +182,9 @@ def test_a_second_process_uses_the_cache_and_an_edit_does_not(tmp_path):
     )
 
     def run(rate):
-        (tmp_path / "wave.py").write_text(f"RATE = {rate}\ndef pay(x):\n    return RATE * x[0]\n")
+        (tmp_path / "wave.py").write_text(
+            f"RATE = {rate}\ndef pay(x):\n    for v in x:\n        s = RATE * v\n    return s\n"
+        )
         os.utime(tmp_path / "wave.py", (1e9, 1e9))  # the same size and time, so only the text differs
         variables = os.environ | {"SPARSE_BSDE_CACHE": str(tmp_path / "cache")}
         return subprocess.check_output(
