@@ -3,14 +3,18 @@
 import os
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import storage
+from .display.text import describe_solution
 from .equation.problem import Problem
 from .validate import InputError, array, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Status = Literal["ok", "not_converged", "diverged"]
 
@@ -23,19 +27,24 @@ class Field(Protocol):
     """A method's fitted functions. `x` holds one point a row, and 0 <= t <= horizon."""
 
     kind: str  # its key in storage.FIELDS
+    fits_u_later: bool  # and not at t = 0 only
 
     @property
     def horizon(self) -> float: ...
     def u(self, t: float, x: np.ndarray) -> np.ndarray: ...
     def z(self, t: float, x: np.ndarray) -> np.ndarray: ...
+    def gradient(self, t: float, x: np.ndarray) -> np.ndarray: ...
     def covers(self, t: float, x: np.ndarray) -> np.ndarray: ...
+    def reach(self, t: float) -> np.ndarray:
+        """The least, the middle and the greatest of the paths in each coordinate, as three rows."""
+
     def iterates_at(self, x: np.ndarray) -> np.ndarray: ...
     def to_arrays(self) -> dict[str, np.ndarray]: ...
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], problem: Problem | None) -> Self: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """The estimate of u(0, x0), how far to trust it, and the fitted u and z.
 
@@ -68,10 +77,19 @@ class Solution:
     compile_s: float = 0.0
     _field: Field | None = field(default=None, repr=False)
     z0_ci: tuple[np.ndarray, np.ndarray] = field(default=(np.empty(0), np.empty(0)), repr=False)
+    _start: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)  # x0, or the centre of the box
 
     def __post_init__(self) -> None:
         if not self.z0_ci[0].size:
-            object.__setattr__(self, "z0_ci", (np.full(np.size(self.z0), np.nan),) * 2)
+            object.__setattr__(self, "z0_ci", tuple(np.full((2, np.size(self.z0)), np.nan)))
+
+    @property
+    def _dim(self) -> int:
+        """z0 is shorter where there are fewer noises than states."""
+        return self._start.size or self.z0.size
+
+    def __repr__(self) -> str:
+        return describe_solution(self)
 
     def u(self, t: float, x: ArrayLike) -> Any:
         """Return u(t, x) at one point, or at each row of x. Warns outside the region that the paths cover."""
@@ -82,7 +100,13 @@ class Solution:
     def z(self, t: float, x: ArrayLike) -> np.ndarray:
         """Return sigma^T grad u(t, x), as `u` does."""
         fitted, t, points, single = self._query(t, x, warn=True)
-        values = fitted.z(t, points)
+        values = fitted.z(t, points)[:, : self.z0.size]
+        return values[0] if single else values
+
+    def gradient(self, t: float, x: ArrayLike) -> np.ndarray:
+        """Return grad u(t, x), as `u` does: the deltas, where x holds prices."""
+        fitted, t, points, single = self._query(t, x, warn=True)
+        values = fitted.gradient(t, points)
         return values[0] if single else values
 
     def covers(self, t: float, x: ArrayLike) -> Any:
@@ -96,6 +120,12 @@ class Solution:
         fitted, _, points, _ = self._query(0.0, x, warn=True)
         return fitted.iterates_at(points)
 
+    def plot(self, coordinate: int = 0, t: ArrayLike | None = None) -> "Figure":
+        """Draw u along a coordinate at the times `t`, where the paths reach, and how y0 converged."""
+        from .display.figure import draw
+
+        return draw(self, coordinate, t)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned .npz file of plain arrays to exactly `path`."""
         storage.save(vars(self), path)
@@ -108,7 +138,7 @@ class Solution:
     def _query(self, t: float, x: ArrayLike, warn: bool) -> tuple[Field, float, np.ndarray, bool]:
         if self._field is None:
             raise InputError(f"This solution has no fitted functions: its status is {self.status}.")
-        t, dim, points = number("t", t), self.z0.size, array("x", x)
+        t, dim, points = number("t", t), self._dim, array("x", x)
         if not 0 <= t <= self._field.horizon * (1 + 1e-12):
             raise InputError(f"t={t:g} must lie between 0 and the horizon, {self._field.horizon:g}.")
         if dim == 1 and points.ndim < 2 and points.size != 1:

@@ -3,15 +3,17 @@
 import contextlib
 import dataclasses
 import functools
-import shutil
-import sys
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
+from .compiling.interpreted import Allowance, OutOfTime, allowing
+from .display.progress import QUIET_SECONDS, reporter
 from .equation.problem import Problem
 from .method import Method
 from .newton.settings import Newton
@@ -19,7 +21,8 @@ from .paths.team import Team, cores
 from .solution import Solution
 from .validate import InputError, integer
 
-QUIET_SECONDS = 2.0
+# Newton keeps to max_seconds between its steps. A step that Python makes far too long is cut off at this multiple.
+OVERRUN = 1.25
 
 
 def check(problem: Problem, method: Method, memory_bytes: float | None = None) -> None:
@@ -66,7 +69,8 @@ def solve(
     """Solve `problem` with `method` (default `Newton()`).
 
     A seed gives the same bits on any number of `threads` (default: every core that the process may use).
-    A long solve shows its progress on a terminal; `progress` forces that on or off, or receives each line.
+    A long solve shows its progress on a terminal or in a notebook;
+    `progress` forces that on or off, or receives each line.
     """
     method = Newton() if method is None else method
     check(problem, method)
@@ -79,15 +83,43 @@ def solve(
 
     compiling: list[float] = []
     # BLAS stays on one thread, because its sums depend on how it splits them.
-    with _blas().limit(limits=1), _reporter(progress) as report, Team(threads) as team:
+    with _blas().limit(limits=1), reporter(progress) as report, Team(threads) as team:
         start = time.perf_counter()
         with (
             event.install_timer("numba:compiler_lock", compiling.append),
             event.install_listener("numba:compile", CompileNotice(report, start + QUIET_SECONDS)),
         ):
-            solution = method.run(problem, seed, team, report)
+            solution = _run(problem, method, seed, team, report)
         elapsed = time.perf_counter() - start
     return dataclasses.replace(solution, runtime_s=elapsed - sum(compiling), compile_s=float(sum(compiling)))
+
+
+def _run(problem: Problem, method: Method, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
+    def alone() -> None:
+        team.size = 1  # threads that take turns in Python spend longer on the turns than on the calls
+
+    with allowing(OVERRUN * (getattr(method, "max_seconds", None) or math.inf), alone) as allowance:
+        try:
+            solution = method.run(problem, seed, team, report)
+        except OutOfTime:
+            solution = _out_of_time(problem, allowance)
+    noises = slice(problem._functions["driver"].noises)  # a method sees as many as there are states
+    return dataclasses.replace(
+        solution,
+        z0=solution.z0[noises],
+        z0_ci=(solution.z0_ci[0][noises], solution.z0_ci[1][noises]),
+        trace={name: values[:, noises] if name == "z0" else values for name, values in solution.trace.items()},
+        _start=problem.forward.x0,
+    )
+
+
+def _out_of_time(problem: Problem, allowance: Allowance) -> Solution:
+    message = (
+        f"max_seconds ran out after {allowance.calls:,} calls of functions that run as plain Python, at "
+        f"{1e6 * allowance.spent / allowance.calls:,.0f} microseconds each. Make them compile, as the warning says, or "
+        "raise max_seconds."
+    )
+    return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "not_converged", message)
 
 
 @functools.cache
@@ -96,24 +128,3 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def _reporter(progress: bool | Callable[[str], None] | None) -> Iterator[Callable[[str], None]]:
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    if callable(progress) or not (terminal if progress is None else progress):
-        yield progress if callable(progress) else lambda line: None
-        return
-    quiet_until = time.monotonic() + (0.0 if progress else QUIET_SECONDS)
-
-    def report(line: str) -> None:
-        if not terminal:
-            print(line, file=sys.stderr, flush=True)
-        elif time.monotonic() >= quiet_until:
-            print(f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
-
-    try:
-        yield report
-    finally:
-        if terminal:
-            report("")

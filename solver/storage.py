@@ -3,7 +3,8 @@
 A file has `header` (JSON text: format, version, the scalar results, the kind of field), `z0`, `iterates`,
 `trace.<name>` and `field.<name>`. The arrays of each kind of field are those of its `to_arrays`.
 
-Format 2 adds to a Newton field the tables of its features, and says of each coordinate whether it is a logarithm.
+Format 2 adds `z0_ci` and `start`. It adds to a Newton field the tables of its
+features, and says of each coordinate whether it is a logarithm. It adds to a grid field a constant sigma.
 """
 
 import json
@@ -34,6 +35,8 @@ def save(values: dict[str, Any], path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = {
         "header": json.dumps(header, default=float),
         "z0": values["z0"],
+        "z0_ci": np.array(values["z0_ci"]),
+        "start": values["_start"],
         "iterates": values["iterates"],
     }
     arrays |= {f"trace.{name}": value for name, value in values["trace"].items()}
@@ -72,8 +75,11 @@ def _values(header: dict[str, Any], arrays: dict[str, np.ndarray], problem: Prob
     def group(prefix: str) -> dict[str, np.ndarray]:
         return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}
 
-    if problem is not None and problem.dim != arrays["z0"].size:
-        raise InputError(f"The problem has dim={problem.dim}, but the saved solution has dim={arrays['z0'].size}.")
+    start = arrays.get("start", np.empty(0))
+    dim = start.size or arrays["z0"].size
+    if problem is not None and problem.dim != dim:
+        raise InputError(f"The problem has dim={problem.dim}, but the saved solution has dim={dim}.")
     fitted = FIELDS[header["field"]](group("field."), problem) if header["field"] else None
     scalars: dict[str, Any] = {name: header[name] for name in _SCALARS.split()} | {"ci": tuple(header["ci"])}
+    scalars |= {"_start": start, "z0_ci": tuple(arrays.get("z0_ci", np.empty((2, 0))))}
     return scalars | {"z0": arrays["z0"], "iterates": arrays["iterates"], "trace": group("trace."), "_field": fitted}

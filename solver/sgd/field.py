@@ -11,6 +11,7 @@ from .bases import Hat, Prewavelet
 from .boxes import Boxes, locate
 from .grid.coefficients import Coefficients
 from .grid.expansion import Expansion
+from .sigma import Sigma
 from .sizes import Sizes
 
 CHUNK = 512
@@ -24,8 +25,10 @@ class GridField:
     fit: Coefficients | Expansion
     head: np.ndarray  # the row at the starting point
     iterates: np.ndarray  # y0 after each pass
+    sigma: Sigma = Sigma()
 
     kind = "grid"
+    fits_u_later = False
 
     def u(self, t: float, x: np.ndarray) -> np.ndarray:
         if t > 0:
@@ -38,11 +41,15 @@ class GridField:
     def z(self, t: float, x: np.ndarray) -> np.ndarray:
         return self._rows(self._date(t), x)[:, : self.sizes.dim]
 
+    def gradient(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self.sigma.gradient(t, x, self.z(t, x))
+
+    def reach(self, t: float) -> np.ndarray:
+        low, high = self.boxes.low[self._box(t)], self.boxes.high[self._box(t)]
+        return np.array([low, (low + high) / 2, high])
+
     def covers(self, t: float, x: np.ndarray) -> np.ndarray:
-        date = self._date(t)
-        if t > 0 and date < self.sizes.first < self.sizes.steps:
-            date = 1  # paths from a point have left it, though z is still z0
-        return self._locate(date, x)[:, 0] >= 0
+        return self._locate(self._box(t), x)[:, 0] >= 0
 
     def iterates_at(self, x: np.ndarray) -> np.ndarray:
         if not self.sizes.picard:
@@ -54,6 +61,11 @@ class GridField:
 
     def _date(self, t: float) -> int:
         return min(int(t / self.horizon * self.sizes.steps + 1e-9), self.sizes.steps - 1)
+
+    def _box(self, t: float) -> int:
+        """Paths from a point have left it before date 1, though z is still z0."""
+        date = self._date(t)
+        return 1 if t > 0 and date < self.sizes.first < self.sizes.steps else date
 
     def _locate(self, date: int, x: np.ndarray) -> np.ndarray:
         if self.boxes.periodic and date == 0:
@@ -85,7 +97,7 @@ class GridField:
             "form": "coefficients" if isinstance(self.fit, Coefficients) else "expansion",
         }
         fit = {f"fit.{name}": value for name, value in self.fit.to_arrays().items()}
-        return {name: np.asarray(value) for name, value in own.items()} | fit
+        return {name: np.asarray(value) for name, value in own.items()} | fit | self.sigma.to_arrays()
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray], problem: Problem | None) -> Self:
@@ -101,4 +113,6 @@ class GridField:
         is_expansion = {"coefficients": False, "expansion": True}[str(arrays["form"])]
         fit = Expansion.from_arrays(sizes, stored) if is_expansion else Coefficients.from_arrays(sizes, stored)
         boxes = Boxes(low, high, bool(arrays["periodic"]))
-        return cls(sizes, float(arrays["horizon"]), boxes, fit, head, arrays["iterates"])
+        return cls(
+            sizes, float(arrays["horizon"]), boxes, fit, head, arrays["iterates"], Sigma.from_arrays(arrays, problem)
+        )

@@ -3,23 +3,28 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..compiling.function import Point
 from ..equation.problem import Problem
 from ..paths.euler import FRESH, TRAINING, Simulator
 from ..paths.team import Team
 from ..solution import Solution
+from ..validate import InputError
 from .assessment import assess, verdict
 from .boxes import make_boxes
 from .field import GridField
 from .plan import Plan
 from .schedules import descend
+from .sigma import Sigma
 from .sizes import Strategy, choose, fresh_paths
 from .training import Trainer
 from .warm import load_kernels
 
 REPORT_SECONDS = 0.25
+SUSPECTS, SUSPECT_NUMBERS = 1024, 2_000_000  # paths that are searched for the cause of a divergence, at most
 
 
 @np.errstate(all="ignore")  # overflow is a finding, and the status reports it
@@ -46,14 +51,14 @@ def run(
                 f"The iterates stopped being finite within {trainer.state.counts[1]:,} steps. "
                 "Lower the rates, and check that the driver is finite wherever Y and Z may go."
             )
-            return _diverged(trainer, iterates, message)
+            return _diverged(trainer, iterates, _undefined(problem, stream(TRAINING)) or message)
         iterates.append(float(head[sizes.dim]))
     report(f"y0 = {iterates[-1]:.6g}; assessing it on fresh paths")
     found = assess(trainer, partial(stream, FRESH), team, plan.start_y)
 
     status, message = verdict(found, iterates, float(np.sqrt(trainer.state.noise[0])))
     if status == "diverged":
-        return _diverged(trainer, iterates, message)
+        return _diverged(trainer, iterates, _undefined(problem, stream(TRAINING)) or message)
     y0, reach = iterates[-1], np.nan_to_num(found.distance + found.sampling, nan=np.inf, posinf=np.inf)
     return Solution(
         y0=y0,
@@ -67,8 +72,27 @@ def run(
         terminal_loss=found.loss,
         outside_share=found.outside_share,
         details=_details(trainer),
-        _field=GridField(sizes, problem.horizon, boxes, trainer.fit, head, np.array(iterates)),
+        _field=GridField(sizes, problem.horizon, boxes, trainer.fit, head, np.array(iterates), Sigma.of(problem)),
     )
+
+
+def _undefined(problem: Problem, simulator: Simulator) -> str:
+    """What to say if a function gives NaN on the paths themselves, for then no rate is to blame."""
+    count = max(min(SUSPECTS, SUSPECT_NUMBERS // (simulator.steps * problem.dim)), 1)
+    x, functions = simulator.draw(count).x, problem._functions
+    sound = (np.abs(x) < 1e30).all(axis=2)
+    lowest = np.where(sound, x.min(axis=2), np.inf)
+    # The last sound point of a path that broke, and the lowest points of all.
+    suspects: list[Any] = [(*place, ("drift", "vol")) for place in np.argwhere(sound[:-1] & ~sound[1:])[:1]]
+    suspects += [(*divmod(lowest[:-1].argmin(), count), ("driver",))]
+    suspects += [(simulator.steps, lowest[-1].argmin(), ("terminal",))]
+    for date, path, names in suspects:
+        for user in (functions[name] for name in names if name in functions and sound[date, path]):
+            try:
+                user.finite(Point(date * simulator.h, x[date, path], *user.points[0][2:]))
+            except InputError as error:
+                return str(error)
+    return ""
 
 
 def _diverged(trainer: Trainer, iterates: list[float], message: str) -> Solution:
