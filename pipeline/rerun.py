@@ -67,4 +67,5 @@ def _differences(stored: Record, again: Record) -> list[str]:
         old, new = (np.where(np.isfinite(v := getattr(r, name)), v, np.nan) for r in (stored, again))
         return np.array_equal(old, new, equal_nan=True)
 
-    return ["status"] * (stored.status != again.status) + [name for name in _COMPARED if not same(name)]
+    names = _COMPARED + ("z0_ci_low", "z0_ci_high") * bool(stored.z0_ci_low.size)  # an earlier record has none
+    return ["status"] * (stored.status != again.status) + [name for name in names if not same(name)]

@@ -5,12 +5,14 @@ import dataclasses
 import os
 import shlex
 import traceback
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 from filelock import FileLock
 
 from sparse_bsde.solver import InputError
+from sparse_bsde.solver.compiling.interpreted import PlainPythonWarning
 
 from .console import count, note, say, warn
 from .credentials import redact, split_credentials
@@ -127,17 +129,21 @@ def shown_path(path: Path) -> str:
 
 
 def _compile_users_functions(todo: list[Run]) -> None:
-    """Once for each `make`: code that numba refuses is bad input, not a thousand failed runs."""
+    """Once for each `make`: a faulty or a slow function is reported once, not by a thousand runs."""
     seen = set()
     for run in todo:
         source, section = run.configuration.source, run.configuration.config["problem"]
         if source and (key := (source.digest, section["source"])) not in seen:
             seen.add(key)
+            given = section["source"].rpartition(":")[0]
             try:
-                planned_problem(run.configuration)[0].compile()
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", PlainPythonWarning)
+                    planned_problem(run.configuration)[0].compile()
             except InputError as error:
-                given = section["source"].rpartition(":")[0]
                 raise InputError(str(error).replace(source.layout.main or given, given)) from None
+            for warning in caught:
+                warn(str(warning.message).replace(source.layout.main or given, given))
 
 
 def _prepare(folder: Folder, plan: Plan, todo: list[Run]) -> None:

@@ -4,6 +4,7 @@ import math
 import tempfile
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sparse_bsde.solver import Problem, Solution, solve
+from sparse_bsde.solver.compiling.interpreted import PlainPythonWarning
 from sparse_bsde.solver.equation.outline import Outline
 
 from ..identity import digest, worker_provenance
@@ -35,13 +37,15 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
         problem, program = planned_problem(run.configuration)
         if program:
             built = {"problem": (run.configuration.outline or Outline.of(problem)).digest}
-        solution = solve(problem, build_method(config), run.seed, threads=job.threads, progress=progress or False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PlainPythonWarning)  # the driver has given it
+            solution = solve(problem, build_method(config), run.seed, threads=job.threads, progress=progress or False)
         values = _values(solution)
         try:
             values["reference"], accuracy = _reference(run, program)
             if accuracy:
                 values["details"]["reference_accuracy"] = accuracy
-            if problem.forward.uniform and solution.status != "diverged":
+            if problem.forward.uniform and math.isfinite(solution.y0):
                 values |= _on_the_box(problem, solution, known_answer(config["problem"], program, "exact"))
         except Exception as error:  # the solution stands without its yardstick
             values["message"] = f"{solution.message} No comparison with the truth: {error}".strip()
@@ -56,6 +60,7 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
 
 
 def _values(solution: Solution) -> dict[str, Any]:
+    low, high = np.empty((2, 0)) if np.isnan(solution.z0_ci).all() else np.array(solution.z0_ci, dtype=float)
     return {
         "status": solution.status,
         "message": solution.message,
@@ -67,6 +72,8 @@ def _values(solution: Solution) -> dict[str, Any]:
         "terminal_loss": float(solution.terminal_loss),
         "outside_share": float(solution.outside_share),
         "z0": np.asarray(solution.z0, dtype=float),
+        "z0_ci_low": low,
+        "z0_ci_high": high,
         "iterates": np.asarray(solution.iterates, dtype=float),
         "trace": {name: _thinned(column) for name, column in solution.trace.items()},
         "errors": {name: float(value) for name, value in solution.errors.items()},

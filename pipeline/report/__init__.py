@@ -17,7 +17,7 @@ from .estimates import along_axis, cost, errors
 from .latex import to_latex
 from .page import MAX_LINES, Image, render_page
 from .rows import Row, make_rows
-from .tables import comparison, configurations
+from .tables import comparison, configurations, hedges
 
 __all__ = ["build_report"]
 
@@ -67,6 +67,7 @@ def build_report(
         images=images,
         comparison=table,
         configurations=configurations(rows),
+        hedges=hedges(rows),
         slopes=slopes(found),
         latex=latex if len(table.lines) <= MAX_LINES else "",
     )

@@ -7,8 +7,11 @@ from typing import NamedTuple
 from sparse_bsde.solver import catalogue
 
 from ..store.record import FAULTS, FINDINGS
+from ..store.summary import summarise_z0
 from .published import SOURCES, published_mse, published_y0
 from .rows import Row, all_keys, grouped, rank, split, varying
+
+COMPONENTS = 5  # of z0
 
 
 class Cell(NamedTuple):
@@ -81,6 +84,22 @@ def configurations(rows: Sequence[Row]) -> Table:
         )
     bounded = any(line[3].text.startswith("<") for line in lines)
     return Table(columns, lines, notes=["< marks an error within the accuracy of the true value."] * bounded)
+
+
+def hedges(rows: Sequence[Row]) -> Table:
+    """A line for each configuration that has a z0, with its first components."""
+    keys, lines, longest = all_keys(rows), [], 0
+    for row in rows:
+        z0, low, high = summarise_z0(row.runs)
+        margins = (high - low) / 2 if low.size else z0 * math.nan
+        cells = [Cell(*_with_margin(*pair)) for pair in zip(z0[:COMPONENTS], margins, strict=False)]
+        lines += [[Cell(row.label(keys), status=row.summary.status), *cells]] * bool(cells)
+        longest = max(longest, z0.size)
+    width = min(longest, COMPONENTS)
+    notes = ["z₀ is σᵀ∇u at the start. ± is as for y₀; a single run of Direct or Picard has none."]
+    notes += [f"The first {COMPONENTS} components are shown. summary.csv has more."] * (longest > width)
+    columns = ["Configuration", *(f"z₀[{k}]" for k in range(width))]
+    return Table(columns, [line + [Cell()] * (len(columns) - len(line)) for line in lines], notes=notes)
 
 
 def estimate(row: Row) -> Cell:

@@ -13,6 +13,7 @@ from sparse_bsde.solver import catalogue
 FORMAT = 1
 FINDINGS = ("ok", "not_converged", "diverged")
 FAULTS = ("failed", "timeout")
+_LATER = ("z0_ci_low", "z0_ci_high")  # fields that an earlier record lacks, and an earlier reader passes over
 
 
 class DamagedRecord(Exception):
@@ -59,6 +60,8 @@ class Record:
     provenance: dict[str, str] = field(default_factory=dict)
     started: float = 0.0
     finished: float = 0.0
+    z0_ci_low: np.ndarray = field(default_factory=_nothing)  # empty where the method has no such interval
+    z0_ci_high: np.ndarray = field(default_factory=_nothing)
 
     @property
     def problem(self) -> str:
@@ -121,6 +124,7 @@ def decode(data: bytes) -> Record:
         body = document["record"]
         if _checksum(json.dumps(body)) != document["sha256"]:
             raise DamagedRecord("its checksum is wrong")
+        body = {name: [] for name in _LATER} | body
         return Record(**{f.name: _RESTORE.get(str(f.type), _same)(body[f.name]) for f in fields(Record)})
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise DamagedRecord("it is cut short or is not a record") from error

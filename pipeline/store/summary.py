@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .record import FAULTS, FINDINGS, Record
 
 
@@ -83,6 +85,19 @@ def summarise(runs: Sequence[Record] | Sequence[Outcome]) -> Summary:
         runtime_s=_mean(run.runtime_s for run in runs),
         mse=_mean(run.mse for run in runs),
     )
+
+
+def summarise_z0(seeds: Sequence[Record]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """z0 and the two ends of its interval, as `summarise` finds those of y0. What does not exist is empty."""
+    from scipy.special import stdtrit
+
+    valued = sorted((run for run in seeds if run.z0.size and np.isfinite(run.z0).all()), key=lambda run: run.seed)
+    if len(valued) < 2:
+        return (valued[0].z0, valued[0].z0_ci_low, valued[0].z0_ci_high) if valued else (np.empty(0),) * 3
+    z0, n = np.array([run.z0 for run in valued]), len(valued)
+    with np.errstate(all="ignore"):
+        mean, half_width = z0.mean(axis=0), stdtrit(n - 1, 0.975) * z0.std(axis=0, ddof=1) / math.sqrt(n)
+        return mean, mean - half_width, mean + half_width
 
 
 def _mean(values: Iterable[float]) -> float:

@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .folder import Sweep, write_atomically
 from .record import FAULTS, FINDINGS, Record
-from .summary import accuracy, by_configuration, summarise
+from .summary import accuracy, by_configuration, summarise, summarise_z0
 
 _NAMES = ("problem", "dim", "method", "basis")
 _RESULT = ("status", "y0", "y0_ci_low", "y0_ci_high", "reference", "runtime_s")
@@ -19,6 +21,8 @@ _SUMMARY = (*_RESULT, "error", "y0_sd", "mse")
 _ERROR_PARTS = ("sampling", "time_step", "fit", "optimisation")
 _STATUSES = FINDINGS + FAULTS
 _ACCURACY = "reference_accuracy"
+_Z0 = ("z0", "z0_ci_low", "z0_ci_high")
+COMPONENTS = 1000  # of a vector: a spreadsheet's cell holds no more
 
 
 def tables(sweep: Sweep) -> dict[str, tuple[list[str], Iterable[list[Any]]]]:
@@ -30,23 +34,31 @@ def tables(sweep: Sweep) -> dict[str, tuple[list[str], Iterable[list[Any]]]]:
 
     def of_run(r: Record) -> list[Any]:
         parts = (r.errors.get(part, math.nan) for part in _ERROR_PARTS)
-        return [*settings(r, r.seed), *(getattr(r, name) for name in _RUN), *parts, r.id, r.reference_accuracy]
+        z0 = (_vector(getattr(r, name)) for name in _Z0)
+        return [*settings(r, r.seed), *(getattr(r, name) for name in _RUN), *parts, r.id, r.reference_accuracy, *z0]
 
     def of_seeds(seeds: list[Record]) -> list[Any]:
         s = summarise(seeds)
         counts = (s.counts.get(status, 0) for status in _STATUSES)
-        return [*settings(seeds[0]), s.seeds, *(getattr(s, name) for name in _SUMMARY), *counts, accuracy(seeds)]
+        z0 = map(_vector, summarise_z0(seeds))
+        return [*settings(seeds[0]), s.seeds, *(getattr(s, name) for name in _SUMMARY), *counts, accuracy(seeds), *z0]
 
     return {
         "runs.csv": (
-            [*_NAMES, "seed", *axes, *_RUN, *(f"error_{part}" for part in _ERROR_PARTS), "run_id", _ACCURACY],
+            [*_NAMES, "seed", *axes, *_RUN, *(f"error_{part}" for part in _ERROR_PARTS), "run_id", _ACCURACY, *_Z0],
             map(of_run, sweep.records),
         ),
         "summary.csv": (
-            [*_NAMES, *axes, "seeds", *_SUMMARY, *(f"n_{status}" for status in _STATUSES), _ACCURACY],
+            [*_NAMES, *axes, "seeds", *_SUMMARY, *(f"n_{status}" for status in _STATUSES), _ACCURACY, *_Z0],
             map(of_seeds, by_configuration(sweep.records)),
         ),
     }
+
+
+def _vector(values: np.ndarray) -> list[float | None] | float:
+    if not np.isfinite(values).any():
+        return math.nan
+    return [value if math.isfinite(value) else None for value in values[:COMPONENTS].tolist()]
 
 
 def write_tables(sweep: Sweep, folder: Path) -> None:

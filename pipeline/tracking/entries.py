@@ -14,6 +14,7 @@ from ..store.record import Record
 from ..store.summary import Summary
 
 CURVE_POINTS = 30
+COMPONENTS = 10  # of z0
 LONGEST_NAME, _LONGEST_VALUE = 250, 5000
 _SHARED = ("y0", "y0_ci_low", "y0_ci_high", "reference", "error", "runtime_s", "mse")
 _OF_A_RUN = ("compile_s", "terminal_loss", "outside_share", "reference_accuracy")
@@ -35,6 +36,8 @@ def of_record(record: Record) -> Content:
     points = [(name, value, 0) for name, value in values.items()]
     for name, series in (("iterate_y0", record.iterates), ("iterate_mse", record.mse_iterates)):
         points += [(name, series[i], i + 1) for i in _thinned(len(series), 100)]
+    for name in ("z0", "z0_ci_low", "z0_ci_high"):
+        points += [(name, value, k) for k, value in enumerate(getattr(record, name)[:COMPONENTS])]
     steps = record.trace.get("step", np.empty(0))
     for name in record.trace.keys() & {"y0", "loss"}:
         curve = {int(steps[i]): record.trace[name][i] for i in _thinned(len(steps), CURVE_POINTS)}

@@ -127,6 +127,16 @@ def test_an_edited_cell_is_a_new_problem(notebook):
     assert notebook.value("[a.runs.y0[0], b.runs.y0[0]]") == pytest.approx(expected, rel=1e-9)
 
 
+def test_a_solve_shows_one_line_of_progress_and_its_figure_once(notebook):
+    notebook.cell("from sparse_bsde.solver import Direct, Hat, solve")
+    outputs = notebook.cell("s = solve(make(1), Direct(Hat(level=2), steps=3, samples=200), progress=True)")
+    lines = [(output["kind"], output["data"]["text/plain"]) for output in outputs if "data" in output]
+    assert lines[0][0] == "display_data" and lines[0][1] and lines[-1] == ("update_display_data", "")
+    assert all(kind == "update_display_data" for kind, _ in lines[1:])
+    for cell in ("s.plot()", "figure = s.plot()"):
+        assert sum("image/png" in output.get("data", {}) for output in notebook.cell(cell)) == 1
+
+
 def test_an_interrupt_ends_a_solve_in_the_kernel_itself(notebook):
     kernel, solving = psutil.Process(notebook.manager.provisioner.pid), "'(call)' in str(threading.enumerate())"
     notebook.cell("import threading")

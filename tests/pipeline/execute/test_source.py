@@ -186,12 +186,21 @@ def test_a_mistake_points_to_its_line(folder, old, new, message):
         the_run()
 
 
-def test_code_that_numba_refuses_stops_the_sweep_before_it_starts(folder):
-    text = FILES["model/equation.py"].replace("lambda x: value", "lambda x: len(Path('a').name)")
+def test_a_function_that_is_not_pure_stops_the_sweep_before_it_starts(folder):
+    text = FILES["model/equation.py"].replace("lambda x: value", "lambda x: np.random.rand()")
     (folder / "model/equation.py").write_text(text)
     done = in_process("run", "problem.source=model/equation.py:make", "+problem.strike=1,2", *TINY)
     assert done.returncode == 2 and "error: model/equation.py, line 9" in done.stderr
     assert not (folder / "results").exists()
+
+
+@pytest.mark.filterwarnings("error:.*plain Python")
+def test_a_function_that_runs_as_python_is_reported_once(folder):
+    text = FILES["model/equation.py"].replace("lambda x: value", "lambda x: float(str(float(x[0])))")
+    (folder / "model/equation.py").write_text(text)
+    done = in_process("run", "problem.source=model/equation.py:make", "+problem.strike=1,2", *TINY)
+    assert done.returncode == 0 and done.stderr.count("plain Python") == 1
+    assert "warning: model/equation.py, line 9" in done.stderr
 
 
 def test_the_mse_of_a_uniform_start_is_recorded_for_each_iteration():

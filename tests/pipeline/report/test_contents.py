@@ -12,7 +12,7 @@ from sparse_bsde.pipeline.report.convergence import fits
 from sparse_bsde.pipeline.report.estimates import along_axis, cost, errors
 from sparse_bsde.pipeline.report.latex import escape, to_latex
 from sparse_bsde.pipeline.report.rows import make_rows
-from sparse_bsde.pipeline.report.tables import comparison, configurations
+from sparse_bsde.pipeline.report.tables import comparison, configurations, hedges
 
 
 def rows_of(records, *axes):
@@ -43,6 +43,19 @@ def test_table_sets_ours_beside_the_truth_and_the_published():
         ("8.1010", "0.026"),
     ]
     assert "lower bound" in table.notes[-1]
+
+
+def test_z0_has_the_runs_own_interval_or_students_or_none(tmp_path):
+    z0 = np.array([0.5, -2.0])
+    runs = [record("newton", z0=z0, z0_ci_low=z0 - 0.02, z0_ci_high=z0 + 0.02), record("picard", z0=z0[:1])]
+    runs += [record("direct", seed, z0=z0 + seed / 10) for seed in range(3)]
+    assert [[cell[:2] for cell in line[1:]] for line in hedges(rows_of(runs)).lines] == [
+        [("0.60", "0.25"), ("-1.90", "0.25")],
+        [("0.5", ""), ("", "")],
+        [("0.500", "0.020"), ("-2.000", "0.020")],
+    ]
+    page = build_report(runs, tmp_path, "s", hints={"figures": ["none"]})[0].read_text(encoding="utf-8")
+    assert '-2.000 <span class="margin">± 0.020' in page
 
 
 def test_published_figures_need_the_papers_constants():

@@ -9,11 +9,13 @@ import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sparse_bsde.pipeline.execute.worker import _values
 from sparse_bsde.pipeline.store.folder import Folder, Sweep
 from sparse_bsde.pipeline.store.record import DamagedRecord, Record, decode, encode
 from sparse_bsde.pipeline.store.summary import summarise
 from sparse_bsde.pipeline.store.tables import write_tables
-from sparse_bsde.solver import InputError
+from sparse_bsde.pipeline.tracking.entries import of_record
+from sparse_bsde.solver import InputError, Solution
 
 CONFIG = {"problem": {"name": "=1+1", "a": -1.5, "tag": "@x,é"}, "method": {"name": "newton"}, "basis": None}
 RECORD = Record("a" * 24, "c", "label", CONFIG, 0, 2, "ok", y0=0.1, trace={"z0": np.eye(2)}, errors={"fit": 1.0})
@@ -64,3 +66,16 @@ def test_tables_keep_text_as_text_and_numbers_as_numbers(tmp_path):
         "problem,dim,method,basis,seed,problem.a,problem.tag,status,y0,y0_ci_low,y0_ci_high,reference,runtime_s,compile_s"
     )
     assert row[:10] == ["'=1+1", "2", "newton", "", "0", "-1.5", "'@x,é", "ok", "0.1", ""]
+
+
+def test_the_interval_of_z0_reaches_the_file_the_tables_and_mlflow(tmp_path):
+    z0 = {"z0": [1.0, 2.0], "z0_ci_low": [0.5, 1.5], "z0_ci_high": [1.5, 2.5]}
+    solution = Solution(0.1, (0.0, 0.2), np.array(z0["z0"]), "ok", z0_ci=tuple(np.array([*z0.values()][1:])))
+    record = decode(encode(dataclasses.replace(RECORD, **_values(solution))))
+    write_tables(Sweep("s", "", [], {}, {}, [record]), tmp_path)
+    for table in ("runs.csv", "summary.csv"):
+        with open(tmp_path / table, encoding="utf-8", newline="") as file:
+            (row,) = csv.DictReader(file)
+        assert {name: json.loads(row[name]) for name in z0} == z0
+    logged = {(m.key, m.step): m.value for m in of_record(record).metrics if m.key in z0}
+    assert logged == {(name, k): value for name, values in z0.items() for k, value in enumerate(values)}
