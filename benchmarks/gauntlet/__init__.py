@@ -1,8 +1,8 @@
 """Equations drawn at random from families met in practice, each with a truth that shares no code with the solver."""
 
-from .case import FAMILIES, Case, draw
+from .case import FAMILIES, SETS, Case, draw
 
-__all__ = ["FAMILIES", "Case", "draw", "main"]
+__all__ = ["FAMILIES", "SETS", "Case", "draw", "main"]
 
 
 def main(argv: list[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparse_bsde.solver import Problem
 
+from . import events
 from .dice import MAX_DIM, Dice, Drawn
 from .families import asian, control, curves, frictions, options, rainbow, reactions, square_root, waves
 
@@ -37,6 +38,12 @@ FAMILIES: dict[str, Callable[[Dice], Drawn]] = {
     )
 }
 
+PLAIN = "plain"
+SETS: dict[str, dict[str, Callable[[Dice], Drawn]]] = {
+    PLAIN: FAMILIES,
+    "events": {family.__name__: family for family in events.FAMILIES},
+}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -57,13 +64,13 @@ class Case:
         return self.find_z()
 
 
-def family_of(index: int) -> str:
+def family_of(index: int, set_name: str = PLAIN) -> str:
     """The families take turns, so that any run of indices is balanced."""
-    return list(FAMILIES)[index % len(FAMILIES)]
+    return list(SETS[set_name])[index % len(SETS[set_name])]
 
 
-def draw(seed: int, index: int, max_dim: int = MAX_DIM) -> Case:
+def draw(seed: int, index: int, max_dim: int = MAX_DIM, set_name: str = PLAIN) -> Case:
     """A lower `max_dim` gives other, smaller equations. A family that needs two coordinates still gets them."""
-    family = family_of(index)
-    words, problem, find_truth, find_z = FAMILIES[family](Dice(seed, index, max_dim))
+    family = family_of(index, set_name)
+    words, problem, find_truth, find_z = SETS[set_name][family](Dice(seed, index, max_dim))
     return Case(family, f"d={problem.dim} T={problem.horizon:.3g} {words}", problem, find_truth, find_z)

@@ -18,9 +18,9 @@ from sparse_bsde.solver import Diffusion, GeometricBrownian
 MILD = 4  # the most rate * horizon, or Reynolds number, that a coarse grid resolves
 
 
-def cases(family, word="", dims=range(2, 5), seed=0):
-    for index in indices(2000, family):
-        case = draw(seed, index, max_dim=max(dims))
+def cases(family, word="", dims=range(2, 5), seed=0, set_name="plain"):
+    for index in indices(2000, family, set_name):
+        case = draw(seed, index, max(dims), set_name)
         strength = re.search(r"(?:rate\*T|Reynolds)=(\S+)", case.description)
         if (
             re.search(word, case.description)
