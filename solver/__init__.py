@@ -1,5 +1,6 @@
 """Solvers for high-dimensional semilinear PDEs. These names are the public interface; submodules are not."""
 
+from .equation.events import Event
 from .equation.forward import Brownian, Diffusion, GeometricBrownian, Uniform
 from .equation.problem import Problem
 from .newton.settings import Newton
@@ -12,6 +13,7 @@ __all__ = [
     "Brownian",
     "Diffusion",
     "Direct",
+    "Event",
     "GeometricBrownian",
     "Hat",
     "InputError",

@@ -8,6 +8,7 @@ truth, and with a `REFERENCE_NOTE` if that is more than six digits would show.
 
 from . import (
     allen_cahn,
+    american_put,
     arctan,
     barenblatt,
     burgers,
@@ -16,6 +17,7 @@ from . import (
     financial,
     financial_100,
     hjb,
+    max_call,
     periodic,
     quadratic,
 )
@@ -32,5 +34,7 @@ __all__ = [
     "default_risk",
     "burgers",
     "barenblatt",
+    "max_call",
+    "american_put",
 ]
 NAMES = tuple(__all__)

@@ -4,6 +4,7 @@ A function is traced, or compiled by numba, or failing both called as Python. Th
 those of plain Python is kept.
 """
 
+import itertools
 import linecache
 import warnings
 from collections.abc import Callable, Iterator
@@ -32,15 +33,15 @@ def compile_model(functions: dict[str, UserFunction], kept: Constants, points: l
     compiled = {name: compile_function(user, kept, points) for name, user in functions.items()}
     if reasons := [kept[name].reason for name in functions if kept[name].reason]:
         warnings.warn("\n".join([*reasons, _REMEDY]), PlainPythonWarning, stacklevel=3)
-    kept["features"] = [function for name, function in compiled.items() if name.startswith("features[")]
+    kept["compiled"] = compiled
     names = ("driver", "driver_dy", "driver_dz", "terminal", "drift", "vol")
     full_vol = "vol" in functions and functions["vol"].rank == 2
     return Model(**{name: compiled.get(name, Function()) for name in names}, full_vol=full_vol)
 
 
-def compile_features(functions: dict[str, UserFunction], kept: Constants) -> list[Function]:
-    """Those of the latest `compile_model`."""
-    return kept["features"]
+def compiled_functions(kept: Constants) -> dict[str, Function]:
+    """All those of the latest `compile_model`, by name."""
+    return kept["compiled"]
 
 
 _REMEDY = (
@@ -54,6 +55,8 @@ def compile_function(user: UserFunction, kept: Constants, points: list[Point]) -
     python = kept.setdefault(user.name, Interpreted(user))
     python.reason = ""
     refusals: list[Refusal] = []
+    if user.name.startswith("events["):  # they need be defined at their own times only
+        points = [point._replace(t=own.t) for point, own in zip(points, itertools.cycle(user.points))]
     points, expected = user.where_defined([user.points[-1], *points])  # elsewhere the paths may never go
     for way in _ways(user, python, refusals):
         try:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..compiling.function import UserFunction
 from ..validate import InputError, number
+from .events import Event, check_obstacle, checked
 from .forward import Forward
 from .trial import spread, try_functions
 from .wording import described
@@ -28,6 +29,8 @@ class Problem:
         returns a vector, or takes a fifth argument `out` and fills it.
     features: optional functions s(t, x) that u may depend on. `Newton` uses those that help.
     periodic: all functions have period 1 in each coordinate of x.
+    events: `Event`s, which move the state or change the value on their dates.
+    obstacle: a function of (t, x) that u never falls below, as when one may stop at any time.
     """
 
     forward: Forward
@@ -38,6 +41,8 @@ class Problem:
     driver_dz: Callable[..., Any] | None = None
     features: Sequence[Callable[..., Any]] = ()
     periodic: bool = False
+    events: Sequence[Event] = ()
+    obstacle: Callable[..., Any] | None = None
     _functions: dict[str, UserFunction] = field(init=False, repr=False)
     _constants: dict[Any, Any] = field(init=False, repr=False, default_factory=dict)
 
@@ -47,7 +52,10 @@ class Problem:
         features = (self.features,) if callable(self.features) else tuple(self.features)
         object.__setattr__(self, "features", features)
         object.__setattr__(self, "horizon", number("horizon", self.horizon, above=0))
+        object.__setattr__(self, "events", checked(self.events, self.horizon))
         object.__setattr__(self, "_functions", try_functions(self.forward, self.horizon, vars(self)))
+        if self.obstacle is not None:
+            check_obstacle(self._functions, self.horizon, spread(self.forward, self.horizon, self._functions))
 
     def __repr__(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
@@ -60,6 +68,11 @@ class Problem:
     @property
     def dim(self) -> int:
         return self.forward.dim
+
+    @property
+    def _dated(self) -> bool:
+        """Whether anything happens between the start and the horizon."""
+        return bool(self.events) or self.obstacle is not None
 
     def compile(self) -> "Model":
         """Compile the functions, or warn of the line that keeps one in Python. `solve` does this itself.

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compiling.function import Point, UserFunction
 from ..validate import InputError
+from .events import own_times
 from .forward import Diffusion, Forward, GeometricBrownian
 
 POINTS = 6
@@ -54,9 +55,17 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
         _check_derivative(driver, attempt("driver_dz", given["driver_dz"], "txyz", near, 1), rng)
     for k, feature in enumerate(given["features"]):
         attempt(f"features[{k}]", feature, "tx", near)
+    for k, event in enumerate(given["events"]):
+        if event.value is not None and event.times.size:
+            attempt(f"events[{k}].value", event.value, "txy", own_times(event, near))
+    if given["obstacle"] is not None:
+        attempt("obstacle", given["obstacle"], "tx", near)
     if given["periodic"]:
         for function in tried.values():
             _check_period(function, rng)
+    for k, event in enumerate(given["events"]):
+        if event.move is not None and event.times.size:
+            attempt(f"events[{k}].move", event.move, "tx", own_times(event, near), 1, 0)
     return tried
 
 

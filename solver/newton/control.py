@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .estimate import Estimate, Overflow
+from .estimate import FINER, STEP_NOISE, Estimate, Overflow
 from .fit.learning import Learner
 from .market import Ending, Offer, spend
 from .measure.axis import find_axis
@@ -19,6 +19,7 @@ from .walk.sample import Sample
 ZERO_SHARE = 0.05
 HOPE = (1.5, 3.0)  # a better fit is forecast to cut the loss as the last one did, within these factors
 LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie where few paths go
+BETTER_RULE = 0.6  # the share of its regret that the next fit is forecast to remove
 EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
 MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
 HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
@@ -40,11 +41,12 @@ class Controller:
         self._refine_on_box()
         values = np.nan_to_num(learner.plain.target[0], posinf=0.0, neginf=0.0)
         self.zero_size = ZERO_SHARE * float(np.mean(np.abs(values)))
+        self._last_level = 0  # for which more dates were tried
         self._plain: Estimate | None = None
         self._hedged: Estimate | None = None
         if not (learner.state == "solved" or self.survey.jumps):
             engine.axis = find_axis(engine, self.survey.pilot.level)
-        if self.survey.nature.affine and not engine.problem.forward.uniform:
+        if self.survey.linear and not engine.problem.forward.uniform:
             self._go_plain()
         else:
             self._hedge()
@@ -67,11 +69,7 @@ class Controller:
 
     def _prospect(self, estimate: Estimate) -> float:
         """The work that it still needs, up to a factor that is the same for all."""
-        if (
-            estimate.blind
-            or estimate.failure
-            or (estimate is self._plain and estimate.fit_error > self.aim(estimate) / 2)
-        ):
+        if estimate.blind or estimate.failure or (estimate is self._plain and estimate.misfit > self.aim(estimate) / 2):
             return math.inf
         cost = estimate.outlook(self.aim(estimate))[2] * (sum(estimate.errors.values()) > self.aim(estimate))
         return cost * estimate.levels.spent**EVENING
@@ -82,21 +80,39 @@ class Controller:
         if hedged is None:
             removed, setup, _ = self.next_fit(best)
             price = HEDGE_PRICE * (setup + cost * (1 - removed))
-            return [*offers, Offer("a hedge", gain, price, setup, self._hedge)]
+            return [*offers, Offer("a hedge", gain + best.misfit, price, setup, self._hedge)]
         rank = len(self.engine.structure.directions) or self.engine.dim
-        may_do = self.survey.nature.conical and (rank <= MAX_RANK or learner.state == "solved")
+        may_do = (
+            self.survey.nature.conical and not self.survey.decides and (rank <= MAX_RANK or learner.state == "solved")
+        )
         if self._plain is None and may_do and not self.engine.problem.forward.uniform:
             setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
             offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))
         removed, deposit, _ = self.next_fit(hedged)
         again = (1 - removed) * (hedged.levels.spent + hedged.outlook(self.aim(hedged))[2])
         error = hedged.fit_error
-        bias = error if math.isinf(error) else removed * error
+        bias = error if math.isinf(error) else removed * error + BETTER_RULE * (hedged.misfit - error)
+        if self.engine.events.obstacle.address:
+            offers.append(self._more_dates(hedged))
         return [
             *offers,
             Offer("a better fit", bias, deposit + hedged.levels.spent, deposit, self._learn),
             Offer("a better fit", bias + gain, deposit + again, deposit, self._learn),
         ]
+
+    def _more_dates(self, hedged: Estimate) -> Offer:
+        """Under an obstacle, shorter steps come with a fit for them."""
+        level, levels = self.learner.level + 1, hedged.levels
+        deposit = self.learner.next_cost(level, larger=False) + 2 * hedged.setup_cost
+        gain = FINER * levels.sure_time_step + (1 - levels.fall) * hedged.fit_error * (levels.fall < STEP_NOISE)
+
+        def take() -> None:
+            if self.learner.improve(level, larger=False):
+                self._hedge()
+            self._last_level = level
+
+        deposit = deposit if level > self._last_level else math.inf
+        return Offer("more dates", gain, deposit + levels.spent, deposit, take)
 
     def next_fit(self, estimate: Estimate) -> tuple[float, float, Callable[[], Estimate]]:
         """The share of that estimate's loss that the next fit may remove, its cost, and a way to its estimate."""
@@ -119,6 +135,8 @@ class Controller:
 
     def _level(self, estimate: Estimate) -> int:
         """The level on which to fit: the noise of long steps would hide fine terms, and their bias would bend them."""
+        if self.engine.events.obstacle.address:
+            return self.learner.level
         levels = estimate.levels
         losses = [rung.loss - rung.mean**2 + (rung.mean - levels.mean) ** 2 for rung in levels.rungs]
         first = next((k for k, loss in enumerate(losses) if loss < 2 * losses[-1]), -1)
@@ -136,6 +154,7 @@ class Controller:
         level = self._level(self._hedged) if self._hedged else 0
         # A profile hedges well enough on a coarser grid than a regression needs.
         level = max(level, learner.sample.level - learner.surrogate.is_sum, self.survey.pilot.level)
+        level = learner.level if self.engine.events.obstacle.address else level
         try:
             self._hedged = Estimate(self.survey, learner.surrogate, learner.sample, level, learner.state)
         except Overflow:

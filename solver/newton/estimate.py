@@ -10,6 +10,7 @@ from .market import Offer
 from .measure.bias import ROUNDING, Bias
 from .measure.invasion import is_invaded
 from .measure.levels import Levels
+from .measure.regret import Regret
 from .measure.start import start_of
 from .measure.tails import SCOUTS, Tails
 from .surrogate.function import Surrogate
@@ -54,6 +55,10 @@ class Estimate:
             self.bias = Bias(survey, self.levels, self.tails, sample)
             if state == "settled" and is_invaded(survey, surrogate, sample, float(np.median(sample.target[0]))):
                 self.failure = "a front may arrive from beyond the paths, where the fit does not follow it"
+        self.regret: Regret | None = None
+        if engine.events.has_values and not self.failure:
+            top, spread = self.levels.top, float(np.nan_to_num(np.std(sample.target), posinf=0.0))
+            self.regret = Regret(engine, top.course, top.loss**0.5, spread)
         self.setup_cost = engine.work - work
 
     def _lay_out(self, level: int, scouts: int) -> None:
@@ -75,7 +80,7 @@ class Estimate:
 
     @property
     def y0(self) -> float:
-        return self.start.y + self.levels.mean + (self.bias.correction if self.bias else 0.0)
+        return self.start.y + self.levels.mean + sum(part.correction for part in (self.bias, self.regret) if part)
 
     @property
     def size(self) -> float:
@@ -113,20 +118,31 @@ class Estimate:
             "sampling": math.inf if self.blind else math.hypot(levels.sampling, self.start.error) + self._unseen,
             "time_step": levels.time_step + (levels.unresolved + ROUNDING) * self.size,
             "fit": self.fit_error,
-        }
+        } | ({"exercise": self.regret.error} if self.regret and (self.survey.decides or self.regret.error) else {})
+
+    @property
+    def misfit(self) -> float:
+        """The errors that a better fit would shrink."""
+        return self.fit_error + (self.regret.own if self.regret else 0.0)
 
     @property
     def hidden(self) -> float:
         """The errors that no more paths on these grids would show."""
-        return self.fit_error + self._unseen + self.levels.unresolved * self.size
+        regret = self.regret.error if self.regret else 0.0
+        return self.fit_error + regret + self._unseen + self.levels.unresolved * self.size
 
     def hidden_offers(self) -> Iterator[Offer]:
         """What would reduce them, short of a new fit."""
         levels = self.levels
         yield self._shorter_steps(levels.unresolved * self.size)
         yield Offer("more paths", self._unseen / 2, levels.spent, levels.spent, lambda: self._grow(0.7, INSTALMENT))
+        yield from self._probes()
+
+    def _probes(self) -> Iterator[Offer]:
         if self.bias and math.isfinite(self.fit_error):
             yield from self.bias.offers(self.size)
+        if self.regret:
+            yield from self.regret.offers()
 
     def _shorter_steps(self, gain: float) -> Offer:
         """Beside `gain`, they cut the fit's error if the loss comes from the steps."""
@@ -134,6 +150,8 @@ class Estimate:
         stepping = levels.fall < STEP_NOISE
         gain += (1 - levels.fall) * self.fit_error if stepping and not self.failure else 0.0
         deposit = levels.finer_cost + levels.top.spent + (2 * self.bias.probe_cost if self.bias and stepping else 0.0)
+        if self.engine.events.obstacle.address:  # more dates need a rule of their own, and so a new estimate
+            deposit = math.inf
         return Offer("shorter steps", gain, deposit, deposit, self._finer)
 
     def outlook(self, aim: float) -> tuple[float, float, float]:
@@ -175,8 +193,7 @@ class Estimate:
                 deposit,
                 lambda: self._lay_out(level, MORE_SCOUTS * self.tails.count),
             )
-        if self.bias and math.isfinite(self.fit_error):
-            yield from self.bias.offers(self.size)
+        yield from self._probes()
         if self.start.error and self._points < MAX_START_POINTS:
             cost = 32 * self._points * levels.top.course.path_cost / levels.top.course.steps
             gain = math.hypot(levels.sampling, self.start.error) - math.hypot(levels.sampling, self.start.error / 2)

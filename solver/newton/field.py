@@ -7,18 +7,23 @@ import numpy as np
 
 from ..compiling.calls import Function, Model
 from ..equation.problem import Problem
+from ..paths.agenda import Events
 from ..paths.clock import to_clock
-from ..paths.dynamics import STORED, Dynamics
+from ..paths.dynamics import STORED, Dynamics, respond
 from ..paths.lanes import to_lanes, to_rows
+from ..paths.timeline import around
 from ..validate import InputError
 from .surrogate.basis import as_array
-from .surrogate.features import COORDINATE, FUNCTION, LINEAR, Feature, Features, evaluate_features
+from .surrogate.features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
 from .surrogate.function import Surrogate, values_at
+from .survey.cloud import call_rows
 from .walk.engine import Engine, compiled
 from .walk.sample import Sample
 
 MARGIN = 0.12  # of the paths' range, on each side
 MAX_AXES_DIM = 300
+BRINK = 1e-3  # of the horizon: for so long before an event, the fit gives way to it
+STEP = 1e-6  # of the paths' range, for differences
 
 
 @dataclass(eq=False)
@@ -34,7 +39,9 @@ class NewtonField:
     periodic: np.ndarray  # one boolean
     axes: np.ndarray
     ranges: np.ndarray  # date x (low, high) x measure
+    dates: np.ndarray  # of the ranges if there are events. Otherwise they are even steps of the clock.
     signature: np.ndarray  # u and z at a point, to recognise the problem on loading: x, u, z
+    events: Events | None = None
 
     @property
     def horizon(self) -> float:
@@ -49,8 +56,9 @@ class NewtonField:
             spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
             axes = np.linalg.eigh(np.cov((ends / spread).T))[1] / spread[:, None]
         periodic = np.array(problem.periodic and not engine.dynamics.geometric.any())
-        field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, np.empty(0), np.empty(0))
-        times = np.append(sample.times, problem.horizon)
+        times, none = np.append(sample.times, problem.horizon), np.empty(0)
+        dates, events = times if engine.events.times.size else none, engine.events if problem._dated else None
+        field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, none, dates, none, events)
 
         def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
             measures = field._measures(times[date], sample.points(date, 4096))
@@ -62,17 +70,47 @@ class NewtonField:
         return field
 
     def u(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._values(t, x)[:, 0]
+        return self._dated(t, x) if self.events else self._values(t, x)[:, 0]
+
+    def going_on(self, t: float, x: np.ndarray) -> np.ndarray:
+        """u at t if nothing were decided there: the value after its events, and without the obstacle."""
+        return self._values(self._snapped(t), x)[:, 0]
+
+    def _snapped(self, t: float) -> float:
+        """The timeline's date on the same side of an event as t, if t lies between the two."""
+        for before, after in zip(*around(self.events.times, self.horizon), strict=True) if self.events else []:
+            if before < t < after:
+                return float(after if t >= (before + after) / 2 - 1e-14 * self.horizon else before)
+        return t
+
+    def _dated(self, t: float, x: np.ndarray) -> np.ndarray:
+        """The fit rounds off what an event does, so just before one the event itself is asked."""
+        events, dynamics, t = self.events, self.dynamics, self._snapped(t)
+        assert events is not None
+        fitted = np.maximum(self._values(t, x)[:, :1], events.least)
+        for date in events.dates[(t < events.dates) & (events.dates < t + BRINK * self.horizon)][:1] if len(x) else []:
+            q = dynamics.to_state(x)
+            after = self._values(date, dynamics.to_space(events.through(dynamics, date, q)[0]))[:, :1]
+            exact = events.through(dynamics, date, q, np.maximum(after, events.least))[1]
+            fitted = exact + (fitted - exact) * (date - t) / (BRINK * self.horizon)
+        return np.maximum(fitted[:, 0], call_rows(events.obstacle, t, x)) if events.obstacle.address else fitted[:, 0]
 
     def z(self, t: float, x: np.ndarray) -> np.ndarray:
         if self.dynamics.general and self.problem is None:
             raise InputError("z needs the diffusion's vol, and a file holds no code. Use Solution.load(path, problem).")
+        if self.events and len(x):
+            gradients = self.gradient(t, x) * np.where(self.dynamics.geometric, x, 1.0)
+            return respond(self.dynamics, t, self.dynamics.to_state(x), gradients)[1]
         return self._values(t, x)[:, 1:]
 
     def gradient(self, t: float, x: np.ndarray) -> np.ndarray:
         """From z under a diagonal sigma, which has the size of the paths' spread so that differences do too."""
         logs, spread = self.dynamics.geometric, np.ptp(self.ranges[-1], axis=0)[: x.shape[1]] / self.horizon**0.5
         scale, model = np.where(spread > 0, spread, 1.0), self.dynamics.model._replace(full_vol=False)
+        if self.events:
+            steps = STEP * self.horizon**0.5 * scale * np.where(logs, x, 1.0)
+            moves = (steps * unit for unit in np.eye(x.shape[1]))
+            return np.column_stack([self._dated(t, x + m) - self._dated(t, x - m) for m in moves]) / (2 * steps)
         apart = Dynamics.complete(model, self.horizon, logs, False, 0 * scale, scale, np.empty((0, 0)), False)
         return self._values(t, x, apart)[:, 1:] / scale / np.where(logs, x, 1.0)
 
@@ -91,6 +129,7 @@ class NewtonField:
 
     def _range(self, t: float) -> np.ndarray:
         position = to_clock(np.array(t), self.horizon) * (len(self.ranges) - 1)
+        position = np.interp(self._snapped(t), self.dates, np.arange(self.dates.size)) if self.dates.size else position
         date = min(int(position), len(self.ranges) - 2)
         return self.ranges[date] + (position - date) * (self.ranges[date + 1] - self.ranges[date])
 
@@ -102,7 +141,9 @@ class NewtonField:
 
     def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
         # A profile counts by the feature that it is applied to. A form's range follows from the coordinates'.
-        derived = [replace(f, table=np.empty(0)) for f in self.surrogate.features if COORDINATE < f.kind < LINEAR]
+        derived = [
+            replace(f, table=np.empty(0)) for f in self.surrogate.features if f.kind != COORDINATE and not f.is_form
+        ]
         if not derived or not len(q):
             return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
         values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))
@@ -123,7 +164,9 @@ class NewtonField:
             **{name: np.asarray(getattr(dynamics, name)) for name in STORED},
             **{name: getattr(features, name) for name in ("kind", "parameter", "vectors", "tables", "starts")},
             "index": features.which,
-            **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "signature")},
+            **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "dates", "signature")},
+            **({"least": np.array(self.events.least)} if self.events else {}),
+            "knots": surrogate.knots,
             "terms": as_array(surrogate.terms),
             "coefficient": surrogate.coefficient,
             "feature_centre": surrogate.centre,
@@ -143,7 +186,9 @@ class NewtonField:
                 for f, (a, b) in zip(features, pairwise(arrays["starts"]), strict=True)
             ]
         terms = [tuple((f, degree) for f, degree in term if degree) for term in arrays["terms"].tolist()]
-        surrogate = Surrogate(features, terms, arrays["coefficient"], arrays["feature_centre"], arrays["feature_scale"])
+        arrays = {"knots": np.empty(0), "dates": np.empty(0)} | arrays
+        frame = arrays["feature_centre"], arrays["feature_scale"]
+        surrogate = Surrogate(features, terms, arrays["coefficient"], *frame, knots=arrays["knots"])
         functions: dict[int, Function] = {}
         stored = {name: arrays[name] if arrays[name].ndim else arrays[name].item() for name in STORED}
         stored["geometric"] = np.zeros(arrays["mu"].size, bool) | stored["geometric"]  # format 1 has one for all
@@ -158,11 +203,21 @@ class NewtonField:
                 "This fit is built on the problem's terminal function or features, and a file holds no code. "
                 "Use Solution.load(path, problem), with the problem that was solved."
             )
-        rest = (arrays[name] for name in ("periodic", "axes", "ranges", "signature"))
+        if "least" in arrays and problem is None:
+            raise InputError(
+                "This solution rests on the problem's events or obstacle, and a file holds no code. "
+                "Use Solution.load(path, problem), with the problem that was solved."
+            )
+        rest = (arrays[name] for name in ("periodic", "axes", "ranges", "dates", "signature"))
         field = cls(surrogate, dynamics, functions, problem, *rest)
+        if problem is not None and problem._dated:
+            field.events = replace(Events.of(problem), least=float(arrays.get("least", -np.inf)))
         x, expected = np.split(field.signature, [dynamics.mu.size])
         if problem is not None and not (
-            problem.horizon == arrays["horizon"] and np.allclose(field._values(field.horizon, x[None])[0], expected)
+            problem.horizon == arrays["horizon"]
+            and problem._dated == ("least" in arrays)
+            and (field.events is None or np.isin(field.events.dates, field.dates).all())
+            and np.allclose(field._values(field.horizon, x[None])[0], expected)
         ):
             raise InputError("The problem given is not the one that was solved: its horizon or its functions differ.")
         return field

@@ -62,7 +62,7 @@ class Greeks:
         self._distance = (
             self.engine.problem.horizon / max(survey.nature.growth + survey.nature.sweep**2, far, 1.0)
         ) ** 0.5
-        self._offset = JUMP_OFFSET if survey.jumps else OFFSET
+        self._offset = JUMP_OFFSET if survey.jumps or survey.decides else OFFSET
         fine_enough = levels.first_within(COARSE * self.state.aim(estimate))
         affordable = [rung for rung in levels.rungs if 2 * rung.block_cost <= self._allowed]
         level = max(fine_enough, levels.rungs[levels.reading.anchor].course.level, 1)

@@ -21,6 +21,7 @@ from .walk.sample import draw_sample
 
 REMEDIES = {
     "fit": "The largest fit has been tried. Offer features that u depends on",
+    "exercise": "The largest fit has been tried. Offer features that the choice depends on",
     "time_step": "The shortest steps have been tried. Shorten the horizon",
     "sampling": "More paths would not help. Set atol",
 }

@@ -22,3 +22,9 @@ def splines(clock: np.ndarray, count: int) -> np.ndarray:
     """Return clocks x `count` uniform cubic B-splines."""
     distance = np.abs(clock[:, None] * (count - 3) + 1 - np.arange(count))
     return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+
+
+def hats(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Return times x knots: the functions that are linear between the knots, and constant beyond them."""
+    place = np.interp(times, knots, np.arange(knots.size))
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(knots.size)), 0.0)

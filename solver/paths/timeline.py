@@ -35,9 +35,20 @@ class Timeline(NamedTuple):
     def grid(self, level: int) -> Grid:
         return _grid(self.ends.tobytes(), self.grading, level)
 
+    def with_events(self, times: np.ndarray) -> "Timeline":
+        """Make each a jump. It takes the place of any that the coefficients have there."""
+        horizon, sides = self.ends[-1], around(times, self.ends[-1])
+        apart = np.abs(self.ends[:, None] - times).min(axis=1, initial=horizon) > 4 * JUMP_WIDTH * horizon
+        return self._replace(ends=np.sort(np.concatenate([self.ends[apart], *sides])))
+
     def level_with(self, steps: float) -> int:
         """The first level that has so many steps."""
         return max(int(np.ceil(np.log2(steps / (self.grid(1).times.size - self.grid(0).times.size)))), 0)
+
+
+def around(times: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    """A date just before each time and one just after, so that a coefficient which jumps there is read aright."""
+    return times - JUMP_WIDTH * horizon / 2, times + JUMP_WIDTH * horizon / 2
 
 
 @functools.lru_cache(maxsize=64)

@@ -51,6 +51,8 @@ class Descent:
 
     def estimate(self, problem: Problem) -> Cost:
         """Forecast the memory and time of a solve."""
+        if problem._dated:
+            raise InputError(f"{type(self).__name__} cannot solve a problem with events or an obstacle. Use Newton.")
         return forecast(self._sizes(problem))
 
     def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:

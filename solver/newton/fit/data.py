@@ -14,6 +14,7 @@ from ..walk.engine import Engine
 from ..walk.sample import Sample
 
 CENTRE_SPLINES = 7
+BRINK = 0.01  # of its weight
 CHUNK = 32  # blocks in one matrix product
 
 
@@ -38,10 +39,15 @@ class Data:
         # An error in z at time t shows in v in proportion to t, the variance of the cloud. Undo that.
         horizon, times = engine.problem.horizon, sample.times
         weights = (np.gradient(times) / horizon + 0.25 / times.size) / (times / horizon + 0.15)
+        # v leaps at an event, so each date is then a knot. The dates just before one have kinks, like the horizon.
+        self.knots = times if engine.events.times.size else times[:0]
+        self.brinks = np.append(np.isin(times[1:], engine.events.dates), False)
+        weights[self.brinks] *= BRINK
         self.weights = weights / weights.sum()
 
         packed = Features.of(features, engine.dim, engine.functions)
-        dates, shapes = range(times.size), splines(sample.clock, CENTRE_SPLINES)
+        dates = range(times.size)
+        shapes = np.eye(times.size) if self.knots.size else splines(sample.clock, CENTRE_SPLINES)
         evaluate = partial(evaluate_features, engine.dynamics, packed)
         self.values = engine.map(lambda n: evaluate(times[n], sample.blocks(n)), dates)
         self.centre = np.linalg.pinv(shapes) @ np.array(engine.map(lambda v: v.mean(axis=(0, 2)), self.values))

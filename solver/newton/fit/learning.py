@@ -61,22 +61,29 @@ class Learner(Rounds):
             return "stuck" if self.engine.left > 0 else "unsettled"
         return "settled" if self._is_settled(self.sample) else "unsettled"
 
-    def next_cost(self, level: int) -> float:
+    @property
+    def level(self) -> int:
+        """That of the grid for which the fit was made. It matters under an obstacle, whose dates are the grid's."""
+        return self.profiles[0].level if self.surrogate.is_sum and self.profiles else self.sample.level
+
+    def next_cost(self, level: int, larger: bool = True) -> float:
         """The work that `improve` is likely to take, or infinity if it has nothing left to try."""
         if self._pure and (cost := self._refining_cost()) < np.inf:
             return cost
         if self.state == "solved":
             return np.inf
-        if self.reached < 1 or (self.stage == len(STAGES) - 1 and self.gain < 1 / STALLED):
+        if self.reached < 1 or (larger and self.stage == len(STAGES) - 1 and self.gain < 1 / STALLED):
             return np.inf
-        size = self._size(self.stage + 1, level)
+        size = self._size(max(self.stage + larger, 0), level)
+        if self.engine.timeline.level_with(size.steps) < level and not larger:
+            return np.inf
         terms = min(size.terms, 2 * len(self.surrogate.terms) + 20)
         step = self.engine.step_cost(Course(self.engine, self.surrogate, 0).fit) + 1e-9 * terms
         path = size.steps * step + 1e-9 * (terms + size.terms / 2) ** 2 + 5e-7 * self.engine.dim + 1e-5
         return USUAL_ROUNDS * (size.paths * path + 0.02)
 
-    def improve(self, level: int) -> bool:
-        """Refine the profiles, or run the next stage on at least that level. Say whether the surrogate changed."""
+    def improve(self, level: int, larger: bool = True) -> bool:
+        """Refine the profiles, or run a stage on at least that level. Say whether the surrogate changed."""
         before = self.surrogate
         if self._pure and self._refining_cost() < np.inf:
             for profile in self.profiles:
@@ -86,7 +93,11 @@ class Learner(Rounds):
             if finer is not None:
                 self._adopt(finer, self._draw(finer, STAGES[0]))
         else:
-            self._pure, self._exact, self.stage = False, False, min(self.stage + 1, len(STAGES) - 1)
+            self._pure, self._exact, self.stage = False, False, min(max(self.stage + larger, 0), len(STAGES) - 1)
+            for profile in self.profiles if self.survey.decides else []:
+                while profile.level < level and profile.next_cost < self.engine.left:
+                    profile.refine()
+                    self._variants = None
             size = self._size(self.stage, level)
             sample = self._draw(before, size)
             self.gain = 1.0
@@ -97,8 +108,9 @@ class Learner(Rounds):
         return self.surrogate is not before
 
     def _refining_cost(self) -> float:
-        """Profiles that agree to the tolerance itself have no more to give, but for the thin layer around a jump."""
-        if max(profile.change for profile in self.profiles) < (self.engine.aim.rtol or 1e-4) and not self.survey.jumps:
+        """Profiles that agree to the tolerance itself have no more to give, but near a jump or an exercise."""
+        agree = max(profile.change for profile in self.profiles) < (self.engine.aim.rtol or 1e-4)
+        if agree and not (self.survey.jumps or self.survey.decides):
             return np.inf
         return sum(profile.next_cost for profile in self.profiles)
 

@@ -15,8 +15,10 @@ from ...compiling.calls import Model, driver
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
-from ...paths.lanes import LANES, copy, gather, to_lanes, zeros
-from ..surrogate.features import Features, Jet, expand, new_jet
+from ...paths.lanes import LANES, copy, gather, to_lanes, to_rows, zeros
+from ..surrogate.features import Features, Jet, evaluate_features, expand, new_jet
+from ..survey.cloud import call_rows
+from ..walk.engine import Engine
 from ..walk.linear import RELATIVE_STEP, SUBSPACE, Structure
 
 MAX_ITERATIONS = 60
@@ -42,8 +44,7 @@ class Line(NamedTuple):
 
 
 def solve_line(
-    dynamics: Dynamics,
-    structure: Structure,
+    engine: Engine,
     feature: Features,
     q: np.ndarray,
     s: np.ndarray,
@@ -53,18 +54,33 @@ def solve_line(
 ) -> np.ndarray | None:
     """Return u and the stakes, each by time and node, or None if a step fails. `spread` multiplies a.
 
+    u is the value of going on: that after each date's events, and before the obstacle.
     The *stakes* solve the linearised equation with the source |a u_ss|: they say how much of a hedge's error is still
     to come, and how far it will be amplified.
     """
-    (count, d), u = q.shape, np.zeros((2, times.size, s.size))
+    (count, d), dynamics, events = q.shape, engine.dynamics, engine.events
     (x, load), (drift, diffusion) = np.zeros((2, count, d)), np.zeros((2, count))
     line = Line(s, spread, to_lanes(q), x, load, drift, diffusion, np.zeros((4, count)), np.zeros(d), zeros(2, d))
-    u[0, -1] = g
-    return (
-        u
-        if _march(dynamics, Local.of(dynamics), structure, feature, new_jet(feature), line, times, u[0], u[1])
-        else None
-    )
+    shared = dynamics, Local.of(dynamics), engine.structure, feature, new_jet(feature), line
+    found = np.zeros((3, times.size, s.size))
+    (u, stakes, held), floors = found, np.zeros((0, count))
+    if events.obstacle.address:
+        floors = np.array([call_rows(events.obstacle, t, dynamics.to_space(q)) for t in times])
+    u[-1] = held[-1] = g
+    end = times.size
+    for n in [*np.searchsorted(times, events.dates)[::-1].tolist(), 0]:
+        if not _march(*shared, times[n:end], held[n:end], stakes[n:end], floors[n:end], u[n:end]):
+            return None
+        if n:
+            from scipy.interpolate import CubicSpline
+
+            moved = to_rows(
+                evaluate_features(dynamics, feature, 0.0, to_lanes(events.through(dynamics, times[n], q)[0]))
+            )
+            after = CubicSpline(s, u[n])(np.clip(moved[:count, 0], s[0], s[-1]))
+            u[n - 1], stakes[n - 1] = events.through(dynamics, times[n], q, after[:, None])[1][:, 0], stakes[n]
+            held[n - 1], end = np.maximum(u[n - 1], floors[n - 1]) if floors.size else u[n - 1], n
+    return found[:2] if np.isfinite(u).all() else None
 
 
 @entry
@@ -78,7 +94,10 @@ def _march(
     times: np.ndarray,
     u: np.ndarray,
     stakes: np.ndarray,
+    floors: np.ndarray,
+    free: np.ndarray,
 ) -> bool:
+    """Go back from the last time. `free` gets each row of u as it was before its floor."""
     last, right = times.size - 1, line.system[3]
     for n in range(last - 1, -1, -1):
         if dynamics.general or n == last - 1:
@@ -110,7 +129,9 @@ def _march(
             right[j] += max((1 + ratio) * later[j] - ratio * ratio / (1 + ratio) * latest[j], later[j] / 10) / h
         _substitute(line.system)
         for j in range(now.size):
-            stakes[n, j] = right[j]
+            stakes[n, j], free[n, j] = right[j], now[j]
+        for j in range(now.size if len(floors) else 0):
+            now[j] = max(now[j], floors[n, j])
     return True
 
 

@@ -49,6 +49,7 @@ class Profile:
             self._s(survey.landscape.jumps) if survey.jumps and len(survey.lines.features) == 1 else np.empty(0)
         )
         self.passes, self.change, self._level = 0, np.inf, survey.pilot.level
+        self.level = 0  # of the latest solution's times
         self._range = self._stakes = np.empty(0)
         self._grid: tuple[np.ndarray, ...] = ()
         self._solution: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
@@ -60,6 +61,7 @@ class Profile:
         nodes, steps = self._sizes()
         ready = NODES << self.passes <= 2 * MAX_NODES and self._chart[0].size > 2 and self._spread > 0
         forward = self.engine.dynamics.general * (1 + self.engine.dim * self.engine.dynamics.model.full_vol)
+        steps = max(steps, self.engine.events.times.size << self.passes + 2)
         return 1e-3 + nodes * steps * (3e-8 + (CALLS + 4 * forward) * self.engine.call_cost) if ready else np.inf
 
     @property
@@ -81,17 +83,22 @@ class Profile:
             return
         q = self._place(self._nodes(visited, count))
         s, first = np.unique(self._s(q), return_index=True)
-        q, times = q[first], engine.timeline.grid(max(engine.timeline.level_with(steps), 1)).times
+        self.level = max(engine.timeline.level_with(steps), 1 + self.passes * bool(engine.events.times.size))
+        q, times = q[first], engine.timeline.grid(self.level).times
         g = call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(q))
         self._grid = q, s, g, times
-        found = solve_line(engine.dynamics, engine.structure, self._packed, q, s, g, times) if s.size > 3 else None
+        found = solve_line(engine, self._packed, q, s, g, times) if s.size > 3 else None
         if found is None:
             # What a coarser grid gave is then not to be believed: it may have stepped over a blow-up.
             self.feature, self._solution, self.change = None, None, np.inf
             return
         u, self._stakes = found
         if self._jumps.size:  # between the last two times, a share of the jump itself would make a spike in z
-            u[-1] = u[-2]
+            brinks = np.append(np.searchsorted(times, engine.events.dates) - 1, -1)
+            brinks = (
+                brinks[-1:] if engine.events.obstacle.address else brinks
+            )  # an exercise rule needs them as they are
+            u[brinks] = u[brinks - 1]
         self.feature = replace(self.line, table=profile_table(times, s, u))
         if self._solution:
             self.change = max(
@@ -110,7 +117,7 @@ class Profile:
     def variants(self) -> list[Feature]:
         """The profile under less and more noise. Products with the other features blend them where it varies."""
         engine, (q, s, g, times) = self.engine, self._grid
-        found = (solve_line(engine.dynamics, engine.structure, self._packed, q, s, g, times, k) for k in SPREADS)
+        found = (solve_line(engine, self._packed, q, s, g, times, k) for k in SPREADS)
         engine.work += len(SPREADS) * s.size * times.size * CALLS * 2 * engine.call_cost
         return [replace(self.line, table=profile_table(times, s, u[0])) for u in found if u is not None]
 

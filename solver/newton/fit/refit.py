@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..surrogate.features import FUNCTION, LINEAR, QUADRATIC, Feature
+from ..surrogate.features import FUNCTION, QUADRATIC, Feature
 from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
 from ..walk.sample import Sample
@@ -55,14 +55,14 @@ def refit(
 
     def place(feature: Feature) -> int:
         """A form is replaced by the new one of its kind."""
-        return next((k for k, f in enumerate(features) if f is feature or f.kind == feature.kind >= LINEAR), -1)
+        return next((k for k, f in enumerate(features) if f is feature or (f.is_form and f.kind == feature.kind)), -1)
 
     index = [place(f) for f in old.features]
     start = [tuple(sorted((index[f], degree) for f, degree in term)) for term in old.terms]
     start = [term for term in start if all(f >= 0 for f, _ in term)]
     used = np.isin(np.arange(len(features)), index)
     # Forms were fitted to these very paths, and the gradient of g costs 2 dim calls a step: they must earn a place.
-    forms = np.array([f.kind >= LINEAR for f in features])
+    forms = np.array([f.is_form for f in features])
     terminal = np.array([f.kind == FUNCTION and f.index < 0 for f in features])
     allowed = data.usable & ~forms & ~terminal | data.usable & (
         forms & (nearly_all or used[forms].any()) | terminal & used

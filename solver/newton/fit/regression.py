@@ -28,10 +28,13 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     means = moments[:, 0] / moments[:, :1, 0]
     moments[:, 1:, 1:] -= moments[:, 1:, :1] * means[:, None, 1:]
     moments[:, 0, 1:] = moments[:, 1:, 0] = 0.0
-    shapes, size = splines(data.clock, count), len(terms)
+    count = data.knots.size or count
+    shapes, size = np.eye(count) if data.knots.size else splines(data.clock, count), len(terms)
     weighted = shapes * data.weights[:, None]
     energy = np.einsum("n,nkk->k", data.weights, moments)[:-1]
     differences = np.diff(np.eye(count), 2, axis=0)
+    if data.knots.size:  # nothing ties the two sides of an event
+        differences *= ~(data.brinks[:-2] | data.brinks[1:-1])[:, None]
     bends = differences.T @ differences
 
     def solve(prior: np.ndarray, strength: np.ndarray) -> np.ndarray:
@@ -52,15 +55,23 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
     coefficient = solve(prior, varying / (typical + 1e-200))
     levels = data.mean - np.sum(shapes @ coefficient[:, 1:] * means[:, 1:-1], axis=1)
-    # Splines with twice the knots hold the same curves, and let the level follow more closely.
-    fine, clock = 2 * count - 3, np.linspace(0, 1, 4 * count)
-    coefficient = np.linalg.lstsq(splines(clock, fine), splines(clock, count))[0] @ coefficient
-    shapes, differences = splines(data.clock, fine), np.diff(np.eye(fine), 3, axis=0)
-    coefficient[:, 0] = np.linalg.solve(shapes.T @ shapes + 1e-4 * differences.T @ differences, shapes.T @ levels)
+    coefficient[:, 0] = levels if data.knots.size else 0.0
+    coefficient = coefficient if data.knots.size else _with_levels(coefficient, data.clock, levels)
 
     used = sorted({f for term in terms for f, _ in term})
     renamed = [tuple((used.index(f), degree) for f, degree in term) for term in terms]
-    return Surrogate([data.features[f] for f in used], renamed, coefficient, data.centre[:, used], data.scale[used])
+    frame = data.centre[:, used], data.scale[used]
+    return Surrogate([data.features[f] for f in used], renamed, coefficient, *frame, knots=data.knots)
+
+
+def _with_levels(coefficient: np.ndarray, dates: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Splines with twice the knots hold the same curves, and let the level follow more closely."""
+    count = len(coefficient)
+    fine, clock = 2 * count - 3, np.linspace(0, 1, 4 * count)
+    coefficient = np.linalg.lstsq(splines(clock, fine), splines(clock, count))[0] @ coefficient
+    shapes, differences = splines(dates, fine), np.diff(np.eye(fine), 3, axis=0)
+    coefficient[:, 0] = np.linalg.solve(shapes.T @ shapes + 1e-4 * differences.T @ differences, shapes.T @ levels)
+    return coefficient
 
 
 def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from ..surrogate.features import Feature
 from ..surrogate.function import Surrogate
 from ..survey.survey import Survey
 from ..walk.linear import Limits
-from ..walk.sample import SCATTER, Sample, draw_sample
+from ..walk.sample import SCATTER, Sample, draw_sample, sides
 from .profiles import Profile
 from .refit import Size, refit
 
@@ -32,6 +32,7 @@ PATIENCE = 3  # rounds without such progress, while the iteration has not settle
 SETTLED = 0.15  # of the spread of Y: the most by which v may miss its level at any date
 TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0  # of the starts' scatter: see `_adopt`
 FAST, MAX_DATES = 16.0, 64  # a reaction with a larger rate x horizon gets more dates, up to so many
+ATOM = 0.002
 ROUGH = 0.01  # the relative tolerance under a weaker driver
 
 
@@ -56,7 +57,8 @@ class Rounds:
         if not self.survey.nature.affine and (fast or broken) and stage + fast > 0:
             dates = min(size.dates << stage + fast, MAX_DATES)
             size = size._replace(dates=dates, splines=dates // 2 + 3, steps=max(size.steps, 2 * dates))
-        most = int(SAMPLE_BYTES / (8 * (size.dates + 1) * (self.engine.dim + 20))) // LANES * LANES
+        dates = sides(self.engine, size.dates, MAX_DATES).size if self.engine.events.times.size else size.dates + 1
+        most = int(SAMPLE_BYTES * (1 + 2 * self.survey.decides) / (8 * dates * (self.engine.dim + 20))) // LANES * LANES
         steps = min(self.engine.timeline.grid(level).times.size - 1, MAX_STEPS)
         return size._replace(paths=max(min(size.paths, most), 8 * LANES), steps=max(size.steps, steps))
 
@@ -68,7 +70,7 @@ class Rounds:
         for level in range(first, max(min(first + 3, timeline.level_with(MAX_STEPS)), first) + 1):
             limits = self._limits if nature.curved_in_y else None
             sample = draw_sample(
-                self.engine, surrogate, size.paths, level, size.dates, scatter=self._scatter, limits=limits
+                self.engine, surrogate, size.paths, level, size.dates, scatter=self._scatter, limits=limits, sided=True
             )
             if sample.stable:
                 self._level = level
@@ -87,7 +89,10 @@ class Rounds:
         # If some paths blow up, those that nearly do bound nothing.
         cut = min(2 * (1 - finite.size / values.size), 0.5)
         low, high = np.quantile(finite, [cut, 1 - cut]).tolist()
-        self._limits = Limits(low, high, not (cut or self.engine.structure.uses_z))
+        firm = not (cut or self.engine.structure.uses_z or self.engine.events.has_values)
+        self._limits = Limits(low, high, firm)
+        # Where many paths end on the least value of all, as options do on 0, a fit that dips below it would mislead.
+        self.engine.events.least = low if np.mean(sample.ends == low) > ATOM else -np.inf
         return sample
 
     def _adopt(self, surrogate: Surrogate, sample: Sample) -> None:
@@ -118,7 +123,7 @@ class Rounds:
         )
         misfits: list[float] = []
         moved = self.stage == 0
-        for _ in range(FIRST_ROUNDS if self.survey.nature.affine and self.stage == 0 else MAX_ROUNDS):
+        for _ in range(FIRST_ROUNDS if self.survey.linear and self.stage == 0 else MAX_ROUNDS):
             old, work = self.sample, self.engine.work
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
             if step is None:
@@ -129,7 +134,7 @@ class Rounds:
                 moved = has_moved(
                     old, self.sample, self.engine.aim.rtol if self.engine.structure.strength == 1 else ROUGH
                 )
-                if self.sample.misfit < best or (moved and self.survey.nature.convexity):
+                if self.sample.misfit < best or (moved and (self.survey.nature.convexity or self.survey.decides)):
                     fallback = step
                 # A weaker driver's solution is only the next start.
                 polishing = self.sample.misfit < STALLED * best and self.engine.structure.strength == 1
@@ -137,7 +142,9 @@ class Rounds:
                     break
             misfits.append(self.sample.misfit)
             lost = len(misfits) > PATIENCE and min(misfits[-PATIENCE:]) > STALLED * min(misfits[:-PATIENCE])
-            if lost or self.engine.left < USUAL_ROUNDS * (self.engine.work - work):
+            if (lost and not (moved and self.survey.decides)) or self.engine.left < USUAL_ROUNDS * (
+                self.engine.work - work
+            ):
                 break
         self.surrogate, self.sample = fallback or (self.surrogate, self.sample)
         return fallback is not None

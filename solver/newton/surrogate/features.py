@@ -16,7 +16,7 @@ from ...compiling.jit import inner
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, locate, sigma_at
-from ...paths.lanes import DENSE, LANES, exp, gather, multiply, zeros
+from ...paths.lanes import DENSE, LANES, exp, fill, gather, multiply, zeros
 from .tables import form_at, look_up
 
 # These numbers are stored in saved solutions.
@@ -29,6 +29,8 @@ SPREAD = 4  # sum(weights (q - origin)^2)
 SOFT_MAX = 5  # A negative temperature gives the minimum.
 FUNCTION = 6  # g (index -1) or a user's feature. `parameter` is 1 if it has two derivatives.
 LINEAR, QUADRATIC = 7, 8  # forms. For any other kind, a table is a profile that is applied to the feature.
+RANK = 9  # of parameter * (q - origin): the largest if index is 0, else how far that many places lower lies below it
+RANKS = 6
 
 DIFFERENCE = 1e-3  # the step of finite differences, as a share of the Brownian motion's spread at the horizon
 
@@ -49,6 +51,10 @@ class Feature:
     @property
     def profiled(self) -> bool:
         return self.kind < LINEAR and self.table.size > 0
+
+    @property
+    def is_form(self) -> bool:
+        return self.kind in (LINEAR, QUADRATIC)
 
 
 @record
@@ -96,6 +102,7 @@ class Jet(NamedTuple):
     turn: np.ndarray  # its second derivative
     form: np.ndarray  # this and the rest are scratch space
     rows: np.ndarray
+    ranked: np.ndarray  # the largest few, from the top
 
 
 @part
@@ -122,6 +129,9 @@ def expand(
             for b in range(LANES):
                 jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left
         _soft_max(1 / (parameter * left), jet.rows, excess, value, second, bend, gradient)
+        return
+    if kind == RANK:
+        _rank(features, f, q, jet, gradient)
         return
     if kind >= LINEAR:
         form = jet.form[: 2 + len(q) * (kind == QUADRATIC)]
@@ -155,6 +165,41 @@ def expand(
         _normalise(bend, second, gradient)
         for b in range(LANES):
             value[b], bend[b] = -math.log(bend[b]), -1.0
+
+
+@part
+def _rank(features: Features, f: int, q: np.ndarray, jet: Jet, gradient: np.ndarray) -> None:
+    """All ranks in a list have one sign and origin, so the first of them sorts for the rest."""
+    sign, origin, ranked, place = (
+        features.parameter[f],
+        features.vectors[features.row[f], 1],
+        jet.ranked,
+        features.which[f],
+    )
+    top, own, carried = ranked[0], ranked[place], jet.value[f]
+    if f == 0 or features.kind[f - 1] != RANK:
+        fill(ranked, -np.inf)
+        for i in range(len(q)):
+            for b in range(LANES):
+                carried[b] = sign * (q[i, b] - origin[i])
+            for k in range(RANKS):
+                for b in range(LANES):
+                    old, new = ranked[k, b], carried[b]
+                    ranked[k, b], carried[b] = new if new > old else old, old if new > old else new
+    tops, owns = jet.bend[f], jet.second[f]  # how many are tied, as all may be at the start
+    for i in range(len(q)):
+        for b in range(LANES):
+            size = sign * (q[i, b] - origin[i])
+            gradient[i, b], jet.rows[i, b] = size == top[b], size == own[b]
+            tops[b], owns[b] = tops[b] + gradient[i, b], owns[b] + jet.rows[i, b]
+    for b in range(LANES):
+        carried[b] = top[b] - (own[b] if place else 0.0)
+        tops[b], owns[b] = sign / tops[b], sign / owns[b] if place else 0.0
+    for i in range(len(q)):
+        for b in range(LANES):
+            gradient[i, b] = gradient[i, b] * tops[b] - jet.rows[i, b] * owns[b]
+    for b in range(LANES):
+        tops[b] = owns[b] = 0.0
 
 
 @part
@@ -302,7 +347,7 @@ def new_jet(features: Features) -> Jet:
     form = np.zeros((2 + dim * bool(np.any(features.kind == QUADRATIC)), dim))
     (move, excess, rows), (value, second, bend, gain, turn) = zeros(3, dim), zeros(5, count)
     gain[:] = 1.0
-    return Jet(move, excess, value, second, bend, gain, turn, form, rows)
+    return Jet(move, excess, value, second, bend, gain, turn, form, rows, zeros(RANKS))
 
 
 def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: np.ndarray) -> np.ndarray:

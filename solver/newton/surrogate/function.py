@@ -15,7 +15,7 @@ from ...compiling.calls import Function
 from ...compiling.jit import inner
 from ...machine.parts import entry, part
 from ...machine.records import record
-from ...paths.clock import splines, to_clock
+from ...paths.clock import hats, splines, to_clock
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, fill, zeros
 from .basis import Layout, Term, tabulate
@@ -62,6 +62,7 @@ class Surrogate:
     scale: np.ndarray
     policy: np.ndarray | float = 0.0  # under a constant, the z at which the driver is linearised
     guide: np.ndarray = field(default_factory=lambda: np.empty(0))  # a profile of the first feature: see `steer`
+    knots: np.ndarray = field(default_factory=lambda: np.empty(0))  # with events, hats on these replace the splines
     _packed: list[Fit] = field(default_factory=list, init=False, repr=False)  # what all grids share
 
     @classmethod
@@ -84,7 +85,10 @@ class Surrogate:
         if not self._packed:
             self._packed.append(self._pack(dynamics, functions))
         clock = to_clock(times, dynamics.horizon)
-        coefficient, centre = (splines(clock, len(table)) @ table for table in (self.coefficient, self.centre))
+        coefficient, centre = (
+            (hats(times, self.knots) if self.knots.size else splines(clock, len(table))) @ table
+            for table in (self.coefficient, self.centre)
+        )
         return self._packed[0]._replace(times=times, coefficient=coefficient, centre=centre)
 
     def _pack(self, dynamics: Dynamics, functions: dict[int, Function]) -> Fit:

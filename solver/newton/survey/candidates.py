@@ -1,12 +1,25 @@
 """The features offered to the fit, and among them the *lines*: those along which the whole equation may vary."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..surrogate.features import BASKET, COORDINATE, DIFFERENCE, FUNCTION, NORM, RIDGE, SOFT_MAX, SPREAD, Feature
+from ..surrogate.features import (
+    BASKET,
+    COORDINATE,
+    DIFFERENCE,
+    FUNCTION,
+    NORM,
+    RANK,
+    RANKS,
+    RIDGE,
+    SOFT_MAX,
+    SPREAD,
+    Feature,
+)
 from ..surrogate.tables import profile_table
 from ..walk.engine import Engine
 from ..walk.sample import Sample
@@ -36,7 +49,7 @@ def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: boo
     found = [Feature(COORDINATE, i) for i in range(d)]
     for kind in (RIDGE, BASKET)[: 1 + landscape.logs.any()]:
         ridges, summed = _ridges(engine, landscape, kind, MAX_RIDGES if affine or lines.features else MAX_SEPARATED)
-        if not (lines.features or affine or len(landscape.driver.q)):
+        if not (lines.features or affine or len(landscape.driver.q) or engine.problem._dated):
             lines = Lines(summed, True)
         found += ridges
     found += [
@@ -106,6 +119,17 @@ def _extremes(engine: Engine, landscape: Landscape) -> list[Feature]:
         Feature(SOFT_MAX, parameter=c * spread.mean(), weights=c * LEAD * (spread - spread.mean()), origin=origin)
         for c in (0.3, 0.6, -0.3, -0.6)
     ]
+
+
+def ranks(engine: Engine, landscape: Landscape) -> list[Feature]:
+    """If g follows the largest coordinate or the least, that one, and how far each of the next few lies from it."""
+    (soft, *_), slopes = _extremes(engine, landscape), landscape.terminal
+    steepest, offsets = np.abs(slopes.gradients).argmax(axis=1), slopes.q - soft.origin
+    sign = max((1.0, -1.0), key=lambda sign: np.sum(steepest == (sign * offsets).argmax(axis=1)))
+    if engine.dim == 1 or not np.sum(steepest == (sign * offsets).argmax(axis=1)) > ALONG * steepest.size:
+        return []
+    near = [replace(soft, parameter=sign * k * soft.parameter, weights=sign * k * soft.weights) for k in (0.25, 0.5)]
+    return near + [Feature(RANK, k, sign, origin=soft.origin) for k in range(min(engine.dim, RANKS))]
 
 
 def _smoothness(function: Scalar, to_space: Scalar, points: np.ndarray, rng: np.random.Generator) -> int:

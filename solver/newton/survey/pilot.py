@@ -43,6 +43,19 @@ def blame(engine: Engine, sample: Sample, y: float, names: tuple[str, ...]) -> N
             for name in names:
                 if name in functions and (name == "terminal") == (date == len(sample.times)):
                     functions[name].finite(Point(float(t), x, y, np.zeros(engine.dim)))
+            _blame_events(engine, float(t), float(times[min(date + 1, len(times) - 1)]), x, y)
+
+
+def _blame_events(engine: Engine, start: float, end: float, x: np.ndarray, y: float) -> None:
+    """Try the obstacle at a point, and the events that come before the next one."""
+    functions, point = engine.problem._functions, Point(start, x, y, np.zeros(engine.dim))
+    if "obstacle" in functions:
+        functions["obstacle"].finite(point)
+    for k, event in enumerate(engine.problem.events):
+        for t in event.times[(start < event.times) & (event.times <= end)][:1].tolist():
+            for name in (f"events[{k}].move", f"events[{k}].value"):
+                if name in functions:
+                    functions[name].finite(point._replace(t=t))
 
 
 def warn_of_silent_noise(engine: Engine, sample: Sample, count: int = 64) -> None:

@@ -11,7 +11,7 @@ from ...compiling.jit import kernel
 from ...paths.timeline import DEGREE, SCAN, Timeline, scan
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import Cloud, reads, spread_of
+from .cloud import Cloud, call_rows, reads, spread_of
 
 DRIVER_POINTS, FORWARD_POINTS = 32, 8
 CURVES = 4  # random sums of the points' curves stand for them all
@@ -29,14 +29,15 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
     in_driver = clocks.size > 0 or reads(functions["driver"].function, 0)
     in_forward = engine.dynamics.general and clocks.size > 0
     in_forward |= any(reads(functions[name].function, 0) for name in ("drift", "vol") if name in functions)
-    if not (in_driver or in_forward):
-        return engine.timeline
+    in_obstacle = "obstacle" in functions and reads(functions["obstacle"].function, 0)
+    if not (in_driver or in_forward or in_obstacle):
+        return Timeline(np.array([0.0, horizon]))
     rng, d = engine.rng(), engine.dim
     cloud = Cloud.of(engine, sample, DRIVER_POINTS)
     y = np.where(cloud.y == 0, cloud.y_size, cloud.y)
     z = cloud.z * (np.arange(DRIVER_POINTS) % 4 < 2)[:, None]  # large terms in z must not hide those in y
     weights = rng.choice([-1.0, 1.0], (FORWARD_POINTS, d)) / spread_of(sample.points(-1))
-    mixture = rng.standard_normal((DRIVER_POINTS * in_driver + 2 * FORWARD_POINTS * in_forward, CURVES))
+    mixture = rng.standard_normal((DRIVER_POINTS * in_driver + FORWARD_POINTS * (2 * in_forward + in_obstacle), CURVES))
     sizes: list[np.ndarray] = []
 
     def curves(times: np.ndarray) -> np.ndarray:
@@ -47,6 +48,9 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
         hands = np.ascontiguousarray(polynomial.polyval(times / horizon, course).T)
         hands = np.exp(hands, where=engine.dynamics.geometric[clocks], out=hands)
         _read(model, engine.dynamics.local_vol, times, clocks, hands, cloud.x.copy(), y, z, weights, f, moves)
+        for x in cloud.x[: FORWARD_POINTS * in_obstacle]:
+            floors = call_rows(engine.events.obstacle, times, np.broadcast_to(x, (times.size, d)))
+            moves = np.column_stack([moves, floors / (horizon * cloud.y_size)])
         values = horizon * np.hstack([f, moves])
         if not sizes:  # the first call is the whole scan. A point where a function is undefined is dropped.
             floor = np.concatenate([np.abs(y[: f.shape[1]]), np.ones(moves.shape[1])])

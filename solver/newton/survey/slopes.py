@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from ...compiling.calls import Function
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import Cloud, call_rows, differences, is_single, spread_of, spread_out
+from .dated import glimpses
 
+DATED_POINTS = 8  # for each date and value
 POINTS, CHORDS, NORMALS = 192, 512, 12
 STEP, SINGLE_STEP = 1e-5, 1e-2  # of differences, as a share of the spread, in float64 and float32
 CLEAR = 1e-9  # a difference below this share of the value is mostly rounding
@@ -36,7 +39,7 @@ class Landscape:
     logs: np.ndarray  # which coordinates of the state are logarithms
     centre: np.ndarray  # of the states at the horizon
     spread: np.ndarray
-    terminal: Slopes
+    terminal: Slopes  # of g, and of the values that events and the obstacle give
     driver: Slopes
     jumps: np.ndarray  # states at which g jumps
     edges: Slopes  # some of those, with the normals there
@@ -51,18 +54,42 @@ class Landscape:
         def g(states: np.ndarray) -> np.ndarray:
             return call_rows(model.terminal, 0.0, engine.dynamics.to_space(states))
 
-        far = spread_out(engine, ends[:CHORDS], centre, engine.rng())
-        other = np.roll(spread_out(engine, ends[:CHORDS][::-1], centre, engine.rng()), 1, axis=0)
-        low, high, change = _bisect(g, far, other, FIRST_HALVINGS)
-        jumps, chords = _jumps(g, low, high, change, _usual(g(far)))
         terminal = _slopes(engine, model.terminal, 0.0, q, 0.0, spread)
+        jumps, normals, steepest = _edges(engine, g, ends[:CHORDS], centre, spread)
         if len(terminal.q) < POINTS // 4 and not len(jumps):  # g is mostly flat: look where it is steepest
-            terminal = _slopes(engine, model.terminal, 0.0, np.vstack([q, low[change > 0][:POINTS]]), 0.0, spread)
-        normals = Slopes(jumps[:0], jumps[:0])
-        if len(jumps):
-            normals = _normals(g, jumps[:NORMALS], chords[:NORMALS], spread)
-            terminal = Slopes(np.vstack([terminal.q, normals.q]), np.vstack([terminal.gradients, normals.gradients]))
-        return cls(engine.dynamics.geometric, centre, spread, terminal, driver, jumps, normals)
+            terminal = _slopes(engine, model.terminal, 0.0, np.vstack([q, steepest[:POINTS]]), 0.0, spread)
+        found, places = [terminal, normals], [jumps]
+        for t, points, y in glimpses(engine, sample, CHORDS // 4) if engine.events.has_values else []:
+            for level in np.quantile(y, [0.0, 1.0]) + engine.events.size * np.array([-1.0, 1.0]):
+                value = partial(_value, engine, t, level)
+                jumps, edges, _ = _edges(engine, value, np.tile(points[::2], (2, 1)), points[::2].mean(axis=0), spread)
+                found += [_rises(value, points[:DATED_POINTS], spread), edges]
+                places.append(jumps)
+        terminal = Slopes(np.vstack([part.q for part in found]), np.vstack([part.gradients for part in found]))
+        return cls(engine.dynamics.geometric, centre, spread, terminal, driver, np.vstack(places), normals)
+
+
+def _edges(
+    engine: Engine, g: Scalar, points: np.ndarray, centre: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, Slopes, np.ndarray]:
+    """Search chords between the points. Return where g jumps, its normals there, and where it is steepest."""
+    far = spread_out(engine, points, centre, engine.rng())
+    other = np.roll(spread_out(engine, points[::-1], centre, engine.rng()), 1, axis=0)
+    low, high, change = _bisect(g, far, other, FIRST_HALVINGS)
+    jumps, chords = _jumps(g, low, high, change, _usual(g(far)))
+    normals = _normals(g, jumps[:NORMALS], chords[:NORMALS], spread) if len(jumps) else Slopes(jumps, jumps)
+    return jumps, normals, low[change > 0]
+
+
+def _value(engine: Engine, t: float, y: float, q: np.ndarray) -> np.ndarray:
+    """Before the date t, if that after it is y."""
+    engine.work += 1e-4 + 3 * len(q) * engine.call_cost
+    return engine.events.through(engine.dynamics, t, q, np.full((len(q), 1), y))[1][:, 0] if len(q) else q[:, 0]
+
+
+def _rises(g: Scalar, q: np.ndarray, spread: np.ndarray) -> Slopes:
+    above, below = (g((q[:, None] + k * STEP * np.diag(spread)).reshape(-1, spread.size)) for k in (1, -1))
+    return _clear(q, g(q), (above - below).reshape(q.shape) / 2)
 
 
 def gradients(
@@ -85,6 +112,10 @@ def _slopes(
 ) -> Slopes:
     values = call_rows(function, t, engine.dynamics.to_space(q), y, 0 * q)
     changes = gradients(engine, function, t, q, y, (SINGLE_STEP if is_single(values) else STEP) * spread)
+    return _clear(q, values, changes)
+
+
+def _clear(q: np.ndarray, values: np.ndarray, changes: np.ndarray) -> Slopes:
     length = np.linalg.norm(changes, axis=1)
     clear = np.isfinite(length) & (length > CLEAR * np.maximum(np.abs(values), _usual(values)))
     return Slopes(q[clear], changes[clear] / length[clear, None])

@@ -7,9 +7,10 @@ from ...paths.floors import find_floors, find_geometric, with_followers
 from ..surrogate.features import BASKET, RIDGE
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .candidates import candidates, slope_of
-from .events import ALIKE, event_directions
+from .candidates import candidates, ranks, slope_of
+from .dated import decides, follows_moves, moved_below_zero
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
+from .rare import ALIKE, event_directions
 from .rivals import Rival, best_rival
 from .schedule import timeline_of
 from .slopes import Landscape
@@ -28,13 +29,13 @@ class Survey:
         self.engine, forward = engine, engine.problem.forward
         engine.dynamics = engine.dynamics._replace(floors=find_floors(engine.dynamics, forward.x0))
         self.pilot = draw_pilot(engine)
-        engine.timeline = timeline_of(engine, self.pilot)
+        engine.timeline = timeline_of(engine, self.pilot).with_events(engine.events.times)
         if engine.dynamics.local_vol and not engine.problem.periodic:
             times, early = (
                 engine.timeline.grid(1).times[:-1],
                 np.vstack([forward.low, np.abs(self.pilot.points(2, 63))]),
             )
-            geometric = find_geometric(engine.dynamics, times, early)
+            geometric = find_geometric(engine.dynamics, times, early) & ~moved_below_zero(engine, self.pilot)
             engine.dynamics = engine.dynamics._replace(geometric=geometric)
             if geometric.any():
                 self.pilot = draw_pilot(engine)
@@ -43,14 +44,21 @@ class Survey:
         if engine.timeline.ends.size > 2:
             self.pilot = draw_pilot(engine)
         engine.structure, self.nature = examine(engine, self.pilot)
+        engine.events.size = float(np.sqrt(np.mean(self.pilot.target**2))) or 1.0
+        self.decides = decides(engine, self.pilot)  # the value is nonlinear in y on some date
         self.steady = steady = steadiness(engine, self.pilot)
         # The order of the time step's bias.
         self.order = 2 if steady.fixed or ((steady.vol or rooted) and not engine.structure.uses_z) else 1
+        self.order = 1 if engine.events.obstacle.address else self.order
         warn_of_silent_noise(engine, self.pilot)
         self.landscape = Landscape.of(engine, self.pilot)
         if self.jumps and not self.nature.affine:
             engine.timeline = engine.timeline._replace(grading=JUMP_GRADING)
         self.features, self.lines = candidates(engine, self.pilot, self.landscape, self.nature.affine)
+        if not follows_moves(engine, self.pilot, self.lines.features):
+            self.lines = self.lines._replace(whole=False)
+        if self.decides and not (self.lines.whole and self.lines.features):
+            self.features += ranks(engine, self.landscape)
         self.directions = self._directions(engine.dynamics.to_state(forward.x0))
         flat = np.mean(self.pilot.ends == np.median(self.pilot.ends)) > 0.5
         if flat or self.jumps or not (self.lines.whole and self.lines.features):
@@ -58,7 +66,7 @@ class Survey:
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
         self.rival = Rival(0)
-        if self.nature.convexity and not (self.nature.curved_in_y or self.nature.conical):
+        if self.nature.convexity and not (self.nature.curved_in_y or self.nature.conical or engine.events.has_values):
             self.rival = best_rival(
                 engine, self.pilot, self.directions, self.nature.convexity, self.nature.curvature < np.inf
             )
@@ -66,6 +74,11 @@ class Survey:
     @property
     def jumps(self) -> bool:
         return len(self.landscape.jumps) > 0
+
+    @property
+    def linear(self) -> bool:
+        """Whether R seems to have no bias under any surrogate."""
+        return self.nature.affine and not self.decides
 
     def update(self, sample: Sample) -> None:
         """Look at the driver again: the paths and y have moved, and it may show more of itself here."""

@@ -9,8 +9,9 @@ import numpy as np
 from numba.core import event
 
 from ...compiling.calls import Function
-from ...compiling.compiler import compile_features
+from ...compiling.compiler import compiled_functions
 from ...equation.problem import Problem
+from ...paths.agenda import Events
 from ...paths.bridge import Bridge, Motion, Tilt
 from ...paths.dynamics import Dynamics
 from ...paths.lanes import LANES
@@ -18,7 +19,7 @@ from ...paths.noise import generator, new_stream
 from ...paths.team import Team
 from ...paths.timeline import Timeline
 from ..aim import Aim
-from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RIDGE
+from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RANK, RIDGE
 from ..surrogate.function import Fit, Surrogate
 from .linear import FULL, MATRIX, RADIAL, SUBSPACE, Structure
 from .steps import Walker
@@ -33,7 +34,8 @@ CLOCK_PRIOR = 1 / 500
 def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
     """Return the dynamics, and the functions that can be features, by index."""
     model = problem.compile()
-    functions = {-1: model.terminal, **dict(enumerate(compile_features(problem._functions, problem._constants)))}
+    named = compiled_functions(problem._constants)
+    functions = {-1: model.terminal} | {k: named[f"features[{k}]"] for k in range(len(problem.features))}
     return Dynamics.of(problem.forward, model, problem.horizon), functions
 
 
@@ -47,7 +49,8 @@ class Engine:
         self.problem, self.aim, self.dim = problem, aim, problem.dim
         self.dynamics, self.functions = compiled(problem)
         self.structure, self.axis = Structure.idle(self.dim), np.zeros(self.dim)
-        self.timeline = Timeline(np.array([0.0, problem.horizon]))
+        self.events = Events.of(problem)
+        self.timeline = Timeline(np.array([0.0, problem.horizon])).with_events(self.events.times)
         self.work = self.walked = 0.0  # in seconds of a nominal core; and the part of it that went on paths
         self._seeds = np.random.SeedSequence(seed)
         self.map = team.map
@@ -115,6 +118,7 @@ class Engine:
             + 2 * product
             + np.sum(kinds != COORDINATE) * d
             + np.sum(kinds > (COORDINATE if dynamics.local_vol else RIDGE)) * product
+            + np.any(kinds == RANK) * d
             + np.sum(kinds == FUNCTION) * 2 * d * (call + (not dynamics.diagonal) * 2 * d)
             + np.count_nonzero(np.diff(fit.features.starts)) * LOOK_UP
             + (fit.guide.size > 0) * (LOOK_UP + 15 + 2 * d + product)
@@ -137,6 +141,8 @@ class Course:
         self.fit = surrogate.on(self.times, engine.dynamics, engine.functions)
         self.bridge = Bridge.of(self.times, engine.axis, self.tilt)
         ends = engine.call_cost + 1e-9 * self.tilt.shares.size * (1 + 0.03 * engine.dim)
+        self.agenda = engine.events.on(self.times)
+        ends += engine.call_cost * (3 * self.agenda.when.size + self.steps * bool(self.agenda.obstacle.address))
         self.path_cost = self.steps * engine.step_cost(self.fit) + ends
         self._policy, self._kept = surrogate.policy, threading.local()
 
@@ -144,7 +150,7 @@ class Course:
         """This thread's arrays, which it keeps from task to task, with fresh noise."""
         if not hasattr(self._kept, "walker"):
             self._kept.walker, self._kept.motion = (
-                Walker.of(self.dynamics, self.structure, self.fit),
+                Walker.of(self.dynamics, self.structure, self.fit, self.agenda),
                 Motion.of(self.bridge),
             )
         self._kept.walker.work.z.T[:] = self._policy

@@ -59,6 +59,10 @@ class Sample:
         return to_rows(self.states[: count and -(-count // LANES), date])[:count]
 
 
+def sides(engine: Engine, dates: int, level: int) -> np.ndarray:
+    return engine.timeline.grid(min(max(engine.timeline.level_with(dates), 1), level)).times
+
+
 def draw_sample(
     engine: Engine,
     surrogate: Surrogate,
@@ -70,8 +74,11 @@ def draw_sample(
     limits: Limits | None = None,
     pushes: np.ndarray | None = None,
     policies: np.ndarray | None = None,
+    sided: bool = False,
 ) -> Sample:
     """Keep the paths at the dates of the level's grid that lie nearest to `dates` even steps of the clock.
+
+    If it is `sided` and there are events, keep instead all dates of a grid with about so many: both sides of each.
 
     With `limits`, Y follows f itself between them, and else its tangent. `pushes` has a row for each path: the
     drift of W, times sqrt(T). So has `policies`: the z at which a constant surrogate linearises f.
@@ -79,6 +86,9 @@ def draw_sample(
     course, blocks, horizon = Course(engine, surrogate, level), paths // LANES, engine.problem.horizon
     clock = to_clock(course.times, horizon)
     kept = np.abs(clock - grid(dates)[:, None]).argmin(axis=1)
+    if sided and engine.events.times.size:
+        kept = np.searchsorted(course.times, sides(engine, dates, level) - 1e-12 * horizon)
+        dates = kept.size - 1
     kept[:-1], kept[-1] = np.minimum(kept[:-1], course.steps - 1), course.steps
     states, values = np.empty((blocks, dates + 1, engine.dim, LANES)), np.empty((blocks, dates + 1, 2, LANES))
     keys = new_keys(engine.rng(), 1, course.bridge.dimensions)[0]

@@ -11,10 +11,12 @@ import numpy as np
 from ...compiling.calls import terminal
 from ...machine.parts import part
 from ...machine.records import record
+from ...paths.agenda import Agenda, arrive
 from ...paths.dynamics import Dynamics, apply, coefficients, locate
 from ...paths.floors import skew
 from ...paths.lanes import LANES, exp, gather, zeros
 from ..surrogate.function import Fit, Work, evaluate
+from .choices import GAIN, REACH, SLOPE, STAKE, Choice, choose
 from .guidance import sharpen, steer
 from .linear import SUBSPACE, Structure, Tangent, linearise, mean_growth
 
@@ -22,6 +24,8 @@ SLOTS = 3
 # The rows of a block's *books*. R = total + discount * (R from here on); `value` is v at the first date, and
 # `dated` the discount at the last one; `hedges` is what the hedge has taken from the total.
 VALUE, TOTAL, DISCOUNT, DATED, HEDGES = range(5)
+# How to step: steered by the guide; beginning after what happens on the first date; stopping no path, as `choose` says.
+GUIDED, AFTERWARDS, SPARING = 1, 2, 4
 FELT = 0.01  # a path whose discount is below this no longer counts towards the stiffness
 
 
@@ -41,12 +45,18 @@ class Walker(NamedTuple):
     dw: np.ndarray  # a step may change it
     last_drift: np.ndarray
     books: np.ndarray
+    chains: np.ndarray  # x before each act of the last date that had any
+    agenda: Agenda
+    choice: Choice
 
     @classmethod
-    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit) -> "Walker":
+    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, agenda: Agenda) -> "Walker":
         d = dynamics.mu.size
         arrays = zeros(d), zeros(), np.zeros(SLOTS), *zeros(3, SLOTS, d), zeros(SLOTS, 5)
-        return cls(dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays)
+        chains = zeros(SLOTS, int(np.diff(agenda.first).max()), d)
+        return cls(
+            dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays, chains, agenda, Choice.of()
+        )
 
 
 @part
@@ -59,7 +69,7 @@ def _flow(rate: np.ndarray, source: np.ndarray, time: float, books: np.ndarray) 
 
 
 @part
-def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) -> None:
+def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> None:
     """Go from date n to date `after` with the slot's noise. `before` is the last date, or n at the first step.
 
     After the last step, the total of the books is R.
@@ -68,7 +78,7 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) ->
     q, books, local = w.q[slot], w.books[slot], work.local
     h, lag, last = times[after] - times[n], (times[n] - times[before]) / 2, after + 1 == times.size
     coefficients(dynamics, times[n], h, q, local)
-    guided = guided and w.fit.guide.size > 0
+    guided = how & GUIDED > 0 and w.fit.guide.size > 0
     if guided:
         steer(dynamics, w.fit, work, times[n], h, q, w.dw[slot], w.ends)
     if dynamics.floors.size:
@@ -88,6 +98,9 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) ->
     w.stiffness[slot] = max(w.stiffness[slot], h * rate / LANES)
     if lag:
         _flow(tangent.rate, tangent.source, lag, books)
+    acts = w.agenda.first[n + 1] > w.agenda.first[n] or w.agenda.obstacle.address != 0
+    if acts and not (how & AFTERWARDS and before == n):
+        _decide(w, slot, n, how & SPARING > 0)
     for b in range(LANES):
         books[DATED, b] = books[DISCOUNT, b]
     for b in range(LANES if guided else 0):  # only what v leaves unexplained is weighted
@@ -99,12 +112,24 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, guided: bool) ->
         books[HEDGES, b] += books[DISCOUNT, b] * work.hedge[b]
 
     _move(w, q, h, lag, w.last_drift[slot])
+    if w.agenda.first[after + 1] > w.agenda.first[after]:
+        arrive(dynamics, local, w.agenda, after, q, w.chains[slot])
     if last:
         locate(dynamics, q, local.scratch)
         for b in range(LANES):
             gather(local.scratch, b, local.point)
             w.ends[b] = terminal(dynamics.model, local.point)
             books[TOTAL, b] += books[DISCOUNT, b] * w.ends[b]
+
+
+@part
+def _decide(w: Walker, slot: int, n: int, sparing: bool) -> None:
+    books, rows = w.books[slot], w.choice.rows
+    choose(w.agenda, w.work.local, n, w.fit.times[n], w.chains[slot], w.work.y, w.choice, sparing)
+    for b in range(LANES):
+        books[TOTAL, b] += books[DISCOUNT, b] * rows[GAIN, b]
+        rows[REACH, b], rows[STAKE, b] = books[DISCOUNT, b], rows[STAKE, b] * books[DISCOUNT, b]
+        books[DISCOUNT, b] *= rows[SLOPE, b]
 
 
 @part

@@ -9,12 +9,13 @@ from ...machine.records import record
 from ...paths.bridge import Bridge, Motion, advance, begin
 from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
 from ...paths.noise import draw
+from .choices import GAIN, SLOPE
 from .linear import Limits, mean_growth, react
-from .steps import DATED, HEDGES, TOTAL, VALUE, Walker, add, displace, step
+from .steps import AFTERWARDS, DATED, GUIDED, HEDGES, TOTAL, VALUE, Walker, add, displace, step
 
 FINE, GAP, BARE_FINE, BARE_GAP, WEIGHT = range(5)  # what `couple` gives
 NO_TWIN, NO_ENDS = np.empty(0, np.bool_), np.empty((0, 0, 0))
-V, RATE, SOURCE, HEDGE, LEAN = range(5)  # what `keep` notes at each step
+V, RATE, SOURCE, HEDGE, LEAN, PAID, KEPT = range(7)  # what `keep` notes at each step
 
 
 @entry
@@ -47,9 +48,9 @@ def couple(
             advance(bridge, motion, n, w.dw[0])
             if shared.size:
                 add(1.0, w.dw[0], w.dw[1])
-            step(w, 0, max(n - 1, 0), n, n + 1, True)
+            step(w, 0, max(n - 1, 0), n, n + 1, GUIDED)
             if shared.size and shared[n + 1]:
-                step(w, 1, before, date, n + 1, True)
+                step(w, 1, before, date, n + 1, GUIDED)
                 fill(w.dw[1], 0.0)
                 before, date = date, n + 1
         for b in range(LANES):
@@ -75,7 +76,7 @@ def kick(w: Walker, starts: np.ndarray, directions: np.ndarray, size: float, out
 class Trail(NamedTuple):
     """What the way back along a block of paths needs from the way out, and sums over all blocks."""
 
-    notes: np.ndarray  # step x (V, RATE, SOURCE, HEDGE, LEAN) x lane
+    notes: np.ndarray  # step x (V, RATE, ...) x lane
     points: np.ndarray  # step x (x, z) x dim x lane; empty if f is linear in y
     limits: Limits
     moves: np.ndarray  # the last state, and the last step's move
@@ -86,7 +87,7 @@ class Trail(NamedTuple):
     def of(cls, steps: int, dim: int, limits: Limits | None) -> "Trail":
         points = np.empty((steps if limits else 0, 2, dim, LANES))
         bounds = limits or Limits()
-        return cls(np.empty((steps, 5, LANES)), points, bounds, zeros(2, dim), np.zeros((2, dim)), np.zeros(steps))
+        return cls(np.empty((steps, 7, LANES)), points, bounds, zeros(2, dim), np.zeros((2, dim)), np.zeros(steps))
 
 
 @entry
@@ -121,7 +122,7 @@ def keep(
                 advance(bridge, motion, n, w.dw[0])
                 add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
                 copy(q, trail.moves[0])
-                step(w, 0, max(n - 1, 0), n, n + 1, False)
+                step(w, 0, max(n - 1, 0), n, n + 1, 0)
                 _note(w, n, trail)
         _go_back(w, trail, dates, values[k])
 
@@ -129,14 +130,17 @@ def keep(
 @part
 def _note(w: Walker, n: int, trail: Trail) -> None:
     notes, work, tangent, q, moves = trail.notes[n], w.work, w.tangent, w.q[0], trail.moves
+    first = w.agenda.first
+    acts, moved = first[n + 1] > first[n] or w.agenda.obstacle.address != 0, first[n + 2] > first[n + 1]
     for b in range(LANES):
         notes[V, b], notes[HEDGE, b], notes[LEAN, b] = work.y[b], work.hedge[b], 0.0
         notes[RATE, b], notes[SOURCE, b] = tangent.rate[b], tangent.source[b]
+        notes[PAID, b], notes[KEPT, b] = (w.choice.rows[GAIN, b], w.choice.rows[SLOPE, b]) if acts else (0.0, 1.0)
         trail.discounts[n] += w.books[0, DATED, b]
     for i in range(len(q)):
         product = square = 0.0
         for b in range(LANES):
-            move = q[i, b] - moves[0, i, b]
+            move = 0.0 if moved else q[i, b] - moves[0, i, b]
             product, square = product + (move * moves[1, i, b] if n else 0.0), square + move * move
             moves[1, i, b] = move
             notes[LEAN, b] += tangent.theta[i, b] * work.z[i, b]
@@ -164,6 +168,8 @@ def _go_back(w: Walker, trail: Trail, dates: np.ndarray, values: np.ndarray) -> 
                 values[slot, 0, b], values[slot, 1, b] = trail.notes[min(n, times.size - 2), V, b], y[b]
             slot -= 1
         if 0 < n < times.size - 1:
+            for b in range(LANES):
+                y[b] = trail.notes[n, PAID, b] + trail.notes[n, KEPT, b] * y[b]
             _act(w, trail, n, (times[n] - times[n - 1]) / 2)
 
 
@@ -211,12 +217,12 @@ def branch(
                 for slot in range(1, 3):
                     if m == date:
                         displace(w, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
-                    step(w, slot, max(m - 1, date), m, m + 1, True)
+                    step(w, slot, max(m - 1, date), m, m + 1, GUIDED | AFTERWARDS)
             for side in range(2):
                 for b in range(LANES):
                     out[k, side, b] = w.books[1 + side, TOTAL, b] - w.books[1 + side, VALUE, b]
         _draw(stream, times[n + 1] - times[n], pushes[: len(pushes) * (n < date)], noises, len(offsets), w.dw[0])
-        step(w, 0, max(n - 1, 0), n, n + 1, True)
+        step(w, 0, max(n - 1, 0), n, n + 1, GUIDED)
 
 
 @part
