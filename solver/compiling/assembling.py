@@ -36,8 +36,8 @@ declare double @llvm.maximum.f64(double, double)
 declare double @llvm.minimum.f64(double, double)
 {declarations}
 
-define i32 @entry(ptr noalias %result, ptr %error, double %t, ptr %x, double %y, ptr %z, ptr %out, i64 %d,
-                  ptr noalias %p) nounwind {{
+define i32 @entry(ptr noalias %result, ptr %error, double %t, ptr %x, double %y, ptr %z,
+                  ptr noalias %out, i64 %d, ptr noalias %p) nounwind {{
   store double 0.0, ptr %result
   {lines}
   ret i32 0
@@ -65,7 +65,7 @@ release:
 """
 ALWAYS_PYTHON = ("br label %python", "never:")
 
-_engines: dict[str, Any] = {}  # by text; this also keeps their machine code loaded
+_engines: dict[str, tuple[Any, int]] = {}  # by text; this also keeps their machine code loaded
 
 
 def destination(user: UserFunction) -> str:
@@ -80,10 +80,12 @@ def assemble(user: UserFunction, lines: Sequence[str] = ALWAYS_PYTHON, declarati
         destination=destination(user),
         z="%z" if "z" in user.arguments else "%x",
     )
-    with global_compiler_lock:
-        if text not in _engines:
-            _engines[text] = _build(text, vectorise=len(lines) <= LONGEST_VECTORISED)
-        return _engines[text].get_function_address("entry")
+    if text not in _engines:
+        with global_compiler_lock:
+            if text not in _engines:  # another thread may have built it meanwhile
+                engine = _build(text, vectorise=len(lines) <= LONGEST_VECTORISED)
+                _engines[text] = engine, engine.get_function_address("entry")
+    return _engines[text][1]
 
 
 def _build(text: str, vectorise: bool) -> Any:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba.core import event
 from support.tangled import tangled
 
 from sparse_bsde.solver import (
@@ -141,7 +142,9 @@ def test_threads_and_schedules_do_not_change_a_bit(name, heavy, monkeypatch):
 def test_other_sizes_and_methods_compile_nothing_more():
     solve(tangled(Brownian(2)), Direct(Hat(5), samples=10))
     for dim, method in [(3, Picard(Prewavelet(5), samples=50)), (60, Direct(Hat(5), samples=200, start_z=1e-5))]:
-        assert solve(tangled(Brownian(dim)), method).compile_s == 0
+        with event.install_recorder("numba:compile") as seen:
+            solve(tangled(Brownian(dim)), method)
+        assert not seen.buffer
 
 
 def test_the_trace_is_thinned_and_ends_at_the_result():
