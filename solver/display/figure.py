@@ -78,7 +78,7 @@ def _times(section: Section, t: Any) -> list[float]:
 def _profile(sheet: Sheet) -> None:
     ax, section, k = sheet.profile, sheet.section, sheet.section.coordinate
     ax.set_prop_cycle(color=COLOURS)
-    for cut in sheet.curves:
+    for cut in (cut for cut in sheet.curves if np.ptp(cut.points[:, k]) > 0):
         ax.plot(cut.points[:, k], cut.values, label=f"t = {cut.t:.3g}")
     if section.shows_u:
         ax.plot(

@@ -91,6 +91,8 @@ class Access(abc.ABC):
             return np.hstack([as_objects(part) for part in (index if isinstance(index, tuple) else [index])])
         if is_ours(index) and all(map(g.is_boolean, index.flat)) and index.shape == np.shape(owner):
             return Selection(as_objects(owner).flatten(), index.flatten())
+        if is_ours(index) and index.ndim == 1 and not any(map(g.is_boolean, index)):
+            return as_objects([self.item(owner, k) for k in index])
         parts = index if isinstance(index, tuple) else (index,)
         if not isinstance(owner, np.ndarray | list | tuple) or not all(map(g.is_scalar, parts[:1])):
             raise Refusal("it looks up a key or a slice that depends on the arguments")

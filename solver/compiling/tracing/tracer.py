@@ -16,7 +16,7 @@ from .access import Access, as_index
 from .flow import Frame
 from .graph import Graph, Symbol
 from .reading import read
-from .rules import arrays, curves, laws
+from .rules import curves, laws, matrices
 from .rules.elementwise import apply, scalar_rule
 from .values import RULES, Selection, as_numbers, as_objects, each, has_symbols, is_ours
 
@@ -133,7 +133,7 @@ class Tracer(Access):
         elif kwargs:
             raise Refusal(f"it gives {ufunc.__name__} the argument {next(iter(kwargs))}")
         else:
-            result = arrays.matmul(*args) if ufunc.__name__ in ("matmul", "vecdot") else apply(ufunc, *args)
+            result = matrices.matmul(*args) if ufunc.__name__ in ("matmul", "vecdot") else apply(ufunc, *args)
         if out is not None:
             self.store(out, ..., result)
         return result if out is None else out

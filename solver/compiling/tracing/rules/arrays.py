@@ -10,11 +10,10 @@ import numpy as np
 from ...function import Refusal
 from .. import graph as g
 from ..graph import Symbol, select
-from ..values import RULES, Selection, as_numbers, as_objects, each, has_symbols, merge, rule, unwrapped
+from ..values import RULES, Selection, as_objects, each, has_symbols, merge, rule, unwrapped
 from . import routines
 from .elementwise import apply, cast, maximum, minimum, where
 
-SPELT_OUT = 64  # entries of a known matrix, beyond which a loop multiplies faster
 FEW = 8  # items, up to which comparing each beats a routine
 
 
@@ -149,6 +148,13 @@ def _sort(a: Any, axis: int = -1) -> np.ndarray:
     return result
 
 
+@rule("numpy.argsort")
+def _argsort(a: Any, kind: Any = None) -> np.ndarray:
+    (a,) = np.atleast_2d(as_objects(a))
+    ranks = [total(apply(np.less_equal, a[:k], v)) + total(apply(np.less, a[k + 1 :], v)) for k, v in enumerate(a)]
+    return as_objects([total(where(apply(np.equal, ranks, rank), range(len(a)), 0)) for rank in range(len(a))])
+
+
 @rule("numpy.quantile")
 def _quantile(a: Any, q: float, axis: Any = None) -> Any:
     def of(items: list[Any]) -> Any:
@@ -177,53 +183,6 @@ def take(items: Any, index: Any) -> Any:
     table = np.asarray(items, float)
     columns = [g.node("look_up", column.tobytes(), g.real(index)) for column in table.reshape(len(table), -1).T]
     return unwrapped(as_objects(columns).reshape(table.shape[1:]))
-
-
-@rule("numpy.matmul")
-def matmul(a: Any, b: Any) -> Any:
-    for known, other, turned in ((a, b, False), (b, a, True)):
-        if np.ndim(known) == 2 and np.ndim(other) == 1 and not has_symbols(known):
-            matrix = np.asarray(known, float).T if turned else np.asarray(known, float)
-            if np.count_nonzero(matrix) > max(SPELT_OUT, 2 * len(matrix)) and matrix.shape[1] == len(other):
-                return routines.product(matrix, as_objects(other))
-    return np.matmul(as_objects(a), as_objects(b))
-
-
-@rule("numpy.dot")
-def _dot(a: Any, b: Any) -> Any:
-    return matmul(a, b) if {np.ndim(a), np.ndim(b)} <= {1, 2} else np.dot(as_objects(a), as_objects(b))
-
-
-@rule("numpy.einsum")
-def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
-    """A matrix and a vector that alone share an index are multiplied first, which may take a routine."""
-    inputs, arrow, output = subscripts.replace(" ", "").partition("->")
-    terms = inputs.split(",")
-    for i, matrix in enumerate(terms if "." not in inputs else []):
-        for j, letter in enumerate(terms):
-            if len(matrix) == 2 and letter in list(matrix) and (inputs + output).count(letter) == 2:
-                a, b = (operands[i], operands[j]) if matrix[1] == letter else (operands[j], operands[i])
-                rest = [k for k in range(len(terms)) if k not in (i, j)]
-                shorter = ",".join([matrix.replace(letter, ""), *(terms[k] for k in rest)]) + arrow + output
-                return _einsum(shorter, matmul(a, b), *(operands[k] for k in rest))
-    return np.einsum(subscripts, *map(as_objects, operands))
-
-
-@rule("numpy.solve", "scipy.solve")
-def _solve(a: Any, b: Any) -> Any:
-    if has_symbols(a):
-        raise Refusal("it solves with a matrix that depends on the arguments")
-    return matmul(np.linalg.inv(as_numbers(a)), b)
-
-
-@rule("numpy.cholesky")
-def _cholesky(a: Any) -> np.ndarray:
-    a = as_objects(a)
-    root = np.zeros(a.shape, object)
-    for i, j in zip(*np.tril_indices(len(a)), strict=True):
-        rest = a[i, j] - total(root[i, :j] * root[j, :j])
-        root[i, j] = apply(np.sqrt, rest) if i == j else g.divide(rest, root[j, j])
-    return root
 
 
 @rule("numpy.asarray", "numpy.asanyarray", "numpy.ascontiguousarray")
