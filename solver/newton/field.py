@@ -14,7 +14,7 @@ from ..paths.lanes import to_lanes, to_rows
 from ..paths.timeline import around
 from ..validate import InputError
 from .surrogate.basis import as_array
-from .surrogate.features import COORDINATE, FUNCTION, Feature, Features, evaluate_features
+from .surrogate.features import COORDINATE, FUNCTION, LINEAR, QUADRATIC, SHEET, Feature, Features, evaluate_features
 from .surrogate.function import Surrogate, values_at
 from .survey.cloud import call_rows
 from .walk.engine import Engine, compiled
@@ -22,6 +22,7 @@ from .walk.sample import Sample
 
 MARGIN = 0.12  # of the paths' range, on each side
 MAX_AXES_DIM = 300
+UNMEASURED = (COORDINATE, LINEAR, QUADRATIC, SHEET)
 BRINK = 1e-3  # of the horizon: for so long before an event, the fit gives way to it
 STEP = 1e-6  # of the paths' range, for differences
 
@@ -141,9 +142,7 @@ class NewtonField:
 
     def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
         # A profile counts by the feature that it is applied to. A form's range follows from the coordinates'.
-        derived = [
-            replace(f, table=np.empty(0)) for f in self.surrogate.features if f.kind != COORDINATE and not f.is_form
-        ]
+        derived = [replace(f, table=np.empty(0)) for f in self.surrogate.features if f.kind not in UNMEASURED]
         if not derived or not len(q):
             return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
         values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))

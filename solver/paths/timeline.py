@@ -31,15 +31,16 @@ class Timeline(NamedTuple):
 
     ends: np.ndarray  # of the pieces, from 0 to the horizon
     grading: float = 1.0
+    dated: bool = False  # there are events
 
     def grid(self, level: int) -> Grid:
-        return _grid(self.ends.tobytes(), self.grading, level)
+        return _grid(self.ends.tobytes(), self.grading, self.dated, level)
 
     def with_events(self, times: np.ndarray) -> "Timeline":
         """Make each a jump. It takes the place of any that the coefficients have there."""
         horizon, sides = self.ends[-1], around(times, self.ends[-1])
         apart = np.abs(self.ends[:, None] - times).min(axis=1, initial=horizon) > 4 * JUMP_WIDTH * horizon
-        return self._replace(ends=np.sort(np.concatenate([self.ends[apart], *sides])))
+        return self._replace(ends=np.sort(np.concatenate([self.ends[apart], *sides])), dated=times.size > 0)
 
     def level_with(self, steps: float) -> int:
         """The first level that has so many steps."""
@@ -52,7 +53,7 @@ def around(times: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.lru_cache(maxsize=64)
-def _grid(packed: bytes, grading: float, level: int) -> Grid:
+def _grid(packed: bytes, grading: float, dated: bool, level: int) -> Grid:
     ends = np.frombuffer(packed)
     horizon = ends[-1]
     clock = np.arcsin(1 - (1 - ends / horizon) ** (1 / grading)) * 2 / np.pi
@@ -63,6 +64,9 @@ def _grid(packed: bytes, grading: float, level: int) -> Grid:
     place = np.arange(piece.size) - (np.cumsum(steps) - steps)[piece]
     inner = clock[piece] + np.diff(clock)[piece] * place / steps[piece]
     times = np.where(place == 0, ends[piece], horizon * (1 - (1 - np.sin(np.pi / 2 * inner)) ** grading))
+    if grading > 1:  # g or an event has jumps, so steps shrink likewise towards each date that is given two
+        left = np.diff(ends)[piece] * (1 - np.sin(np.pi / 2 * place / steps[piece])) ** grading
+        times = np.where(np.append(jump[1:], False)[piece] & dated & (place > 0), ends[piece + 1] - left, times)
     return Grid(np.append(times, horizon), np.append(place % 2 == 0, True))
 
 

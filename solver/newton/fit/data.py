@@ -14,7 +14,7 @@ from ..walk.engine import Engine
 from ..walk.sample import Sample
 
 CENTRE_SPLINES = 7
-BRINK = 0.01  # of its weight
+BIN, MAX_BINS, QUIET = 64, 32, 0.3  # paths in a bin of like v; no bin has less than this share of the mean noise
 CHUNK = 32  # blocks in one matrix product
 
 
@@ -33,7 +33,8 @@ def train_blocks(sample: Sample) -> int:
 class Data:
     def __init__(self, engine: Engine, sample: Sample, features: list[Feature], target: np.ndarray) -> None:
         self.engine, self.features, self.clock = engine, features, sample.clock
-        self.mean = target.mean(axis=1)
+        self.roots = _root_weights(sample) if engine.events.has_values else None
+        self.mean = np.average(target, axis=1, weights=None if self.roots is None else self.roots**2)
         self.target = target - self.mean[:, None]
         self.blocks, self.split = len(sample.states), train_blocks(sample)
         # An error in z at time t shows in v in proportion to t, the variance of the cloud. Undo that.
@@ -42,7 +43,6 @@ class Data:
         # v leaps at an event, so each date is then a knot. The dates just before one have kinks, like the horizon.
         self.knots = times if engine.events.times.size else times[:0]
         self.brinks = np.append(np.isin(times[1:], engine.events.dates), False)
-        weights[self.brinks] *= BRINK
         self.weights = weights / weights.sum()
 
         packed = Features.of(features, engine.dim, engine.functions)
@@ -62,6 +62,8 @@ class Data:
         out = np.empty((len(layout.rows) + 1, (stop - start) * LANES))
         design(layout, self.values[date][start:stop], layout.table(), out)
         out[-1] = self.target[date, start * LANES : stop * LANES]
+        if self.roots is not None:
+            out *= self.roots[date, start * LANES : stop * LANES]
         return out
 
     def moments(self, terms: Sequence[Term], dates: Sequence[int]) -> Moments:
@@ -77,6 +79,21 @@ class Data:
         self.engine.map(task, range(len(dates)))
         self.engine.work += len(dates) * self.blocks * LANES * size * (0.03 * size + 2) * 1e-9
         return Moments(*out)
+
+
+def _root_weights(sample: Sample) -> np.ndarray:
+    """The roots of weights that even out the noise of Y, which is taken as a function of v at each date.
+
+    A choice needs v to be right where Y is quiet too, as it is where paths soon stop.
+    """
+    roots, bins = np.ones(sample.target.shape), min(sample.paths // BIN, MAX_BINS)
+    for root, v, y in zip(roots, sample.fitted, sample.target, strict=True):
+        if np.ptp(v) > 0:
+            order = np.argsort(v, kind="stable")[: v.size // bins * bins].reshape(bins, -1)
+            noise = np.abs(y - v)[order].mean(axis=1)
+            root /= np.interp(v, v[order].mean(axis=1), noise) + QUIET * noise.mean() + 1e-300
+            root /= np.sqrt(np.mean((root / root.max()) ** 2)) * root.max()
+    return roots
 
 
 def _centre(values: np.ndarray, centre: np.ndarray) -> np.ndarray:

@@ -17,8 +17,13 @@ from ..walk.engine import Course
 from ..walk.sample import Sample, draw_sample
 from .profiles import profiles_of, summed
 from .rounds import STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
+from .sheet import Sheet
 
 CLOSE = 0.02  # of the variance of Y: a start that leaves less needs no regression
+MILD = (
+    3.0  # standard deviations: a driver that reaches farther is too strong for a sheet, whose steps are explicit in it
+)
+LUCK = 1.3  # the factor by which the loss of an equally good fit may be larger, on other paths
 START_SHARE = 0.25  # of the budget, for the profiles
 # The driver's strength rises by steps that grow and shrink by this factor, down to the least share of what is reached.
 PACE, LEAST_STEP, LEAST_STRENGTH = 4.0, 1 / 64, 1e-7
@@ -46,6 +51,9 @@ class Learner(Rounds):
         self._rival_tried = False
         self._pure = False  # the surrogate is the profiles' sum, and finer grids are the way to a better one
         self._exact = False  # moreover, the equation is in one variable
+        # In two coordinates a sheet is the first way to a better fit, for as long as it gives one.
+        mild = survey.nature.reach < MILD and survey.pilot.points(-1).std(axis=0).all()
+        self._sheet = Sheet(survey) if self.engine.dim == 2 and mild else None
         if not self._start_from_profiles():
             self._start_from_constant()
         if survey.rival.lead(float(self.sample.target[0].mean())):
@@ -64,10 +72,14 @@ class Learner(Rounds):
     @property
     def level(self) -> int:
         """That of the grid for which the fit was made. It matters under an obstacle, whose dates are the grid's."""
+        if self._sheet and self._sheet.feature:
+            return self._sheet.level
         return self.profiles[0].level if self.surrogate.is_sum and self.profiles else self.sample.level
 
     def next_cost(self, level: int, larger: bool = True) -> float:
         """The work that `improve` is likely to take, or infinity if it has nothing left to try."""
+        if self._sheet and not self._exact and self._sheet.next_cost < np.inf:
+            return self._sheet.next_cost
         if self._pure and (cost := self._refining_cost()) < np.inf:
             return cost
         if self.state == "solved":
@@ -85,7 +97,9 @@ class Learner(Rounds):
     def improve(self, level: int, larger: bool = True) -> bool:
         """Refine the profiles, or run a stage on at least that level. Say whether the surrogate changed."""
         before = self.surrogate
-        if self._pure and self._refining_cost() < np.inf:
+        if self._sheet and not self._exact and self._sheet.next_cost < np.inf:
+            self._refine_sheet(self._sheet)
+        elif self._pure and self._refining_cost() < np.inf:
             for profile in self.profiles:
                 profile.refine()
             finer = summed(self.survey, self.profiles)
@@ -93,6 +107,7 @@ class Learner(Rounds):
             if finer is not None:
                 self._adopt(finer, self._draw(finer, STAGES[0]))
         else:
+            self._sheet = None
             self._pure, self._exact, self.stage = False, False, min(max(self.stage + larger, 0), len(STAGES) - 1)
             for profile in self.profiles if self.survey.decides else []:
                 while profile.level < level and profile.next_cost < self.engine.left:
@@ -106,6 +121,16 @@ class Learner(Rounds):
                 self._settle(size)
                 self.gain = sample.losses[0] / self.sample.losses[0] if self.sample.losses[0] else 1.0
         return self.surrogate is not before
+
+    def _refine_sheet(self, sheet: Sheet) -> None:
+        sheet.refine()
+        if sheet.feature:
+            finer, size = Surrogate.sum_of([sheet.feature], 0.0), self._size(0, sheet.level)
+            sample, old = self._draw(finer, size), self._draw(self.surrogate, size)
+            if self._is_settled(sample) and not sample.typical > LUCK * old.typical:
+                self._pure, self.reached, self.gain = False, 1.0, np.inf
+                return self._adopt(finer, sample)
+        self._sheet = None
 
     def _refining_cost(self) -> float:
         """Profiles that agree to the tolerance itself have no more to give, but near a jump or an exercise."""

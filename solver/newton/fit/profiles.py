@@ -28,7 +28,7 @@ MAX_JUMPS = 8
 STEEP_SHARE = 0.5  # of the nodes, if the driver makes fronts
 STEERED_REACH = 2.0
 STAKES_FLOOR = 1e-6
-SPREADS = (1 / 32, 1 / 5, 4.0, 16.0)
+VARIANTS, SPREADS = 4, (1 / 32, 16.0)  # of a profile, and the limits of their variances over its own
 NEAR, FRONT_SHARE = 2.0, 0.05  # a front within so many spreads of the start must agree to a fifth of its height
 AGREEMENT = 0.3  # two passes must agree to this times the root of the tolerance: the fit's error counts squared
 
@@ -117,8 +117,14 @@ class Profile:
     def variants(self) -> list[Feature]:
         """The profile under less and more noise. Products with the other features blend them where it varies."""
         engine, (q, s, g, times) = self.engine, self._grid
-        found = (solve_line(engine, self._packed, q, s, g, times, k) for k in SPREADS)
-        engine.work += len(SPREADS) * s.size * times.size * CALLS * 2 * engine.call_cost
+        pilot, middle = self.survey.pilot, engine.problem.horizon / 2
+        points = np.vstack([self.origin, pilot.points(len(pilot.times) // 2)])
+        loads = respond(engine.dynamics, middle, points, slope_of(self.line, points, self.survey.landscape.logs))[1]
+        ratios = np.sum(loads[1:] ** 2, axis=1) / np.sum(loads[0] ** 2)
+        ends = np.clip(np.nan_to_num(np.quantile(ratios, [0.01, 0.99]), nan=1.0), *SPREADS)
+        spreads = np.geomspace(*ends, VARIANTS * (1 + self.survey.decides) * (ends[1] > 1.1 * ends[0]))
+        found = (solve_line(engine, self._packed, q, s, g, times, k) for k in spreads.tolist())
+        engine.work += len(spreads) * s.size * times.size * CALLS * 2 * engine.call_cost
         return [replace(self.line, table=profile_table(times, s, u[0])) for u in found if u is not None]
 
     def _sizes(self) -> tuple[int, int]:

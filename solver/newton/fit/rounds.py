@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...paths.lanes import LANES
-from ..surrogate.features import Feature
+from ..surrogate.features import SHEET, Feature
 from ..surrogate.function import Surrogate
 from ..survey.survey import Survey
 from ..walk.linear import Limits
@@ -32,6 +32,7 @@ PATIENCE = 3  # rounds without such progress, while the iteration has not settle
 SETTLED = 0.15  # of the spread of Y: the most by which v may miss its level at any date
 TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0  # of the starts' scatter: see `_adopt`
 FAST, MAX_DATES = 16.0, 64  # a reaction with a larger rate x horizon gets more dates, up to so many
+LENIENCE = 2.0
 ATOM = 0.002
 ROUGH = 0.01  # the relative tolerance under a weaker driver
 
@@ -134,11 +135,13 @@ class Rounds:
                 moved = has_moved(
                     old, self.sample, self.engine.aim.rtol if self.engine.structure.strength == 1 else ROUGH
                 )
-                if self.sample.misfit < best or (moved and (self.survey.nature.convexity or self.survey.decides)):
+                # A rule that stops too soon leaves less to misfit, so there the later fit gets the benefit of the doubt.
+                lenient = self.survey.decides and self.sample.misfit < LENIENCE * best
+                if self.sample.misfit < best or (moved and self.survey.nature.convexity) or lenient:
                     fallback = step
                 # A weaker driver's solution is only the next start.
                 polishing = self.sample.misfit < STALLED * best and self.engine.structure.strength == 1
-                if not (polishing or moved):
+                if not (polishing or moved or (self.survey.decides and not misfits)):
                     break
             misfits.append(self.sample.misfit)
             lost = len(misfits) > PATIENCE and min(misfits[-PATIENCE:]) > STALLED * min(misfits[:-PATIENCE])
@@ -156,7 +159,7 @@ class Rounds:
             varied = len(self.profiles) == 1 and self.profiles[0].feature and not self.survey.steady.vol
             self._variants = self.profiles[0].variants() if varied else []
         features += self._variants or []
-        features += [f for f in self.surrogate.features if f.profiled and f not in features]
+        features += [f for f in self.surrogate.features if (f.profiled or f.kind == SHEET) and f not in features]
         for damping in DAMPINGS:
             try:
                 surrogate = refit(

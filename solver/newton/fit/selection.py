@@ -82,6 +82,7 @@ def _screen(data: Data, dates: list[int], choice: Choice, allowed: np.ndarray, c
 
     def score(k: int) -> np.ndarray:
         residual = np.append(-choice.coefficient[k], 1.0) @ data.design(layout, dates[k], 0, blocks)
+        residual *= 1.0 if data.roots is None else data.roots[dates[k], : residual.size]
         sums = np.zeros((len(offered), 3))
         correlate(wide, data.values[dates[k]][:blocks], residual - residual.mean(), wide.table(), sums)
         return sums[:, 2] ** 2 / (sums[:, 1] - sums[:, 0] ** 2 / residual.size + 1e-9 * residual.size)

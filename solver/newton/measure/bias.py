@@ -45,7 +45,7 @@ class Bias:
         curvature, top = self.survey.nature.curvature, self.levels.top
         variance = (
             abs(top.loss - top.mean**2) / min(float(self.sample.discounts.min()), 1.0)
-            if self.sample.usable
+            if self.sample.usable and self.sample.discounts.min() > 0
             else math.inf
         )
         ratio = curvature * variance**0.5 / 2  # Kantorovich's number, as in `Probe.beyond`

@@ -16,8 +16,9 @@ from ...compiling.jit import inner
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, locate, sigma_at
-from ...paths.lanes import DENSE, LANES, exp, fill, gather, multiply, zeros
-from .tables import form_at, look_up
+from ...paths.lanes import DENSE, LANES, gather, multiply, zeros
+from .extremes import leader, soft_max
+from .tables import form_at, look_up, look_up_sheet
 
 # These numbers are stored in saved solutions.
 COORDINATE = 0  # q[index]
@@ -28,10 +29,10 @@ SPREAD = 4  # sum(weights (q - origin)^2)
 # Of q - origin + weights * s, at the temperature parameter * s, where s^2 is the share of time left.
 SOFT_MAX = 5  # A negative temperature gives the minimum.
 FUNCTION = 6  # g (index -1) or a user's feature. `parameter` is 1 if it has two derivatives.
-LINEAR, QUADRATIC = 7, 8  # forms. For any other kind, a table is a profile that is applied to the feature.
-RANK = 9  # of parameter * (q - origin): the largest if index is 0, else how far that many places lower lies below it
-RANKS = 6
+LINEAR, QUADRATIC, SHEET = 7, 8, 9  # these are their tables. That of any other kind is a profile, applied to it.
+LEADER = 10  # the mean of `weights` under a soft maximum's shares, which says what kind of coordinate is ahead
 
+SUMS = 6  # rows of scratch space
 DIFFERENCE = 1e-3  # the step of finite differences, as a share of the Brownian motion's spread at the horizon
 
 
@@ -50,7 +51,7 @@ class Feature:
 
     @property
     def profiled(self) -> bool:
-        return self.kind < LINEAR and self.table.size > 0
+        return not LINEAR <= self.kind <= SHEET and self.table.size > 0
 
     @property
     def is_form(self) -> bool:
@@ -102,7 +103,7 @@ class Jet(NamedTuple):
     turn: np.ndarray  # its second derivative
     form: np.ndarray  # this and the rest are scratch space
     rows: np.ndarray
-    ranked: np.ndarray  # the largest few, from the top
+    sums: np.ndarray
 
 
 @part
@@ -123,15 +124,18 @@ def expand(
     value, second, bend = jet.value[f], jet.second[f], jet.bend[f]
     for b in range(LANES):
         value[b] = second[b] = bend[b] = 0.0
-    if kind == SOFT_MAX:
-        left = math.sqrt(1.002 - t / dynamics.horizon)
+    left = math.sqrt(1.002 - t / dynamics.horizon)
+    if kind == SOFT_MAX or kind == LEADER:
         for i in range(len(q)):
             for b in range(LANES):
-                jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left
-        _soft_max(1 / (parameter * left), jet.rows, excess, value, second, bend, gradient)
+                jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left * (kind == SOFT_MAX)
+        if kind == LEADER:
+            leader(1 / (parameter * left), jet.rows, weights, value, jet.sums, gradient)
+        else:
+            soft_max(1 / (parameter * left), jet.rows, excess, value, second, bend, gradient)
         return
-    if kind == RANK:
-        _rank(features, f, q, jet, gradient)
+    if kind == SHEET:
+        _sheet(dynamics, local, features, f, t, h, q, jet, gradient)
         return
     if kind >= LINEAR:
         form = jet.form[: 2 + len(q) * (kind == QUADRATIC)]
@@ -168,38 +172,26 @@ def expand(
 
 
 @part
-def _rank(features: Features, f: int, q: np.ndarray, jet: Jet, gradient: np.ndarray) -> None:
-    """All ranks in a list have one sign and origin, so the first of them sorts for the rest."""
-    sign, origin, ranked, place = (
-        features.parameter[f],
-        features.vectors[features.row[f], 1],
-        jet.ranked,
-        features.which[f],
-    )
-    top, own, carried = ranked[0], ranked[place], jet.value[f]
-    if f == 0 or features.kind[f - 1] != RANK:
-        fill(ranked, -np.inf)
-        for i in range(len(q)):
-            for b in range(LANES):
-                carried[b] = sign * (q[i, b] - origin[i])
-            for k in range(RANKS):
-                for b in range(LANES):
-                    old, new = ranked[k, b], carried[b]
-                    ranked[k, b], carried[b] = new if new > old else old, old if new > old else new
-    tops, owns = jet.bend[f], jet.second[f]  # how many are tied, as all may be at the start
-    for i in range(len(q)):
-        for b in range(LANES):
-            size = sign * (q[i, b] - origin[i])
-            gradient[i, b], jet.rows[i, b] = size == top[b], size == own[b]
-            tops[b], owns[b] = tops[b] + gradient[i, b], owns[b] + jet.rows[i, b]
+def _sheet(
+    dynamics: Dynamics,
+    local: Local,
+    features: Features,
+    f: int,
+    t: float,
+    h: float,
+    q: np.ndarray,
+    jet: Jet,
+    gradient: np.ndarray,
+) -> None:
+    found, move, excess = jet.sums, jet.move, jet.excess
+    look_up_sheet(features.tables[features.starts[f] :], t, q, found)
     for b in range(LANES):
-        carried[b] = top[b] - (own[b] if place else 0.0)
-        tops[b], owns[b] = sign / tops[b], sign / owns[b] if place else 0.0
-    for i in range(len(q)):
-        for b in range(LANES):
-            gradient[i, b] = gradient[i, b] * tops[b] - jet.rows[i, b] * owns[b]
-    for b in range(LANES):
-        tops[b] = owns[b] = 0.0
+        shared = 0.0
+        for j in range(2):
+            shared += sigma_at(dynamics, local, 0, j, b) * sigma_at(dynamics, local, 1, j, b)
+        jet.value[f, b], gradient[0, b], gradient[1, b] = found[0, b], found[1, b], found[2, b]
+        mixed = found[5, b] * (move[0, b] * move[1, b] - h * shared)
+        jet.second[f, b] = (found[3, b] * excess[0, b] + found[4, b] * excess[1, b]) / 2 + mixed
 
 
 @part
@@ -236,36 +228,8 @@ def _form_second(dynamics: Dynamics, matrix: np.ndarray, h: float, jet: Jet, sec
 
 @inner
 def apply_profile(features: Features, f: int, t: float, jet: Jet) -> None:
-    if features.kind[f] < LINEAR and features.starts[f + 1] > features.starts[f]:
+    if not LINEAR <= features.kind[f] <= SHEET and features.starts[f + 1] > features.starts[f]:
         look_up(features.tables[features.starts[f] :], t, jet.value[f], jet.gain[f], jet.turn[f])
-
-
-@part
-def _soft_max(
-    beta: float,
-    q: np.ndarray,
-    excess: np.ndarray,
-    value: np.ndarray,
-    second: np.ndarray,
-    total: np.ndarray,
-    gradient: np.ndarray,
-) -> None:
-    for b in range(LANES):
-        value[b] = beta * q[0, b]
-    for i in range(len(q)):
-        for b in range(LANES):
-            value[b] = beta * q[i, b] if beta * q[i, b] > value[b] else value[b]
-    for i in range(len(q)):
-        for b in range(LANES):
-            gradient[i, b] = exp(beta * q[i, b] - value[b])
-        for b in range(LANES):
-            total[b] += gradient[i, b]
-            second[b] += beta / 2 * gradient[i, b] * excess[i, b]
-    for b in range(LANES):
-        value[b], total[b] = (value[b] + math.log(total[b])) / beta, 1 / total[b]
-    _normalise(total, second, gradient)
-    for b in range(LANES):
-        total[b] = -beta  # this row is the jet's bend
 
 
 @part
@@ -347,7 +311,7 @@ def new_jet(features: Features) -> Jet:
     form = np.zeros((2 + dim * bool(np.any(features.kind == QUADRATIC)), dim))
     (move, excess, rows), (value, second, bend, gain, turn) = zeros(3, dim), zeros(5, count)
     gain[:] = 1.0
-    return Jet(move, excess, value, second, bend, gain, turn, form, rows, zeros(RANKS))
+    return Jet(move, excess, value, second, bend, gain, turn, form, rows, zeros(SUMS))
 
 
 def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: np.ndarray) -> np.ndarray:

@@ -1,13 +1,17 @@
-"""The numbers of features that were learnt: profiles and forms. Each is one flat table.
+"""The numbers of features that were learnt: profiles, forms and sheets. Each is one flat table.
 
 A *profile* is a function of t and of one feature s. It is linear between its times, a cubic between its nodes, and
 straight beyond them. Its table is: the two counts, the times, the nodes, and time x node x (value, slope).
 
 A *form* is l.(q - m), plus (q - m).Q.(q - m) if it is quadratic, where m, l and Q are splines in time. Its table is
 spline x (m, l, the rows of Q).
+
+A *sheet* is a function of t and of two coordinates. It is linear between its times, a cubic spline in each coordinate's
+`Axis`, and straight beyond them. Its table is: the count of times, the two axes, the times, and the coefficients.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,3 +84,90 @@ def form_at(table: np.ndarray, t: float, out: np.ndarray) -> None:
             row = table[k * out.size + i * width :]
             for j in range(width):
                 out[i, j] += weight * row[j]
+
+
+class Axis(NamedTuple):
+    """Node k lies at centre + width * sinh(first + k * step)."""
+
+    count: int
+    centre: float
+    width: float
+    first: float
+    step: float
+
+    @classmethod
+    def over(cls, low: float, high: float, centre: float, width: float, count: int) -> "Axis":
+        first, last = math.asinh((low - centre) / width), math.asinh((high - centre) / width)
+        return cls(count, centre, width, first, (last - first) / (count - 1))
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.centre + self.width * np.sinh(self.first + self.step * np.arange(self.count))
+
+    @property
+    def splining(self) -> np.ndarray:
+        """The matrix from values at the nodes to coefficients, of which there is one more at each end."""
+        size = self.count + 2
+        rows = (np.eye(size, k=-1) + 4 * np.eye(size) + np.eye(size, k=1)) / 6
+        rows[[0, -1]] = np.diff(np.eye(size), 4, axis=0)[[0, -1]]  # the end pieces go on as their neighbours
+        return np.linalg.inv(rows)[:, 1:-1]
+
+
+def sheet_table(times: np.ndarray, axes: tuple[Axis, Axis], values: np.ndarray) -> np.ndarray:
+    coefficients = axes[0].splining @ values @ axes[1].splining.T
+    return np.concatenate([[times.size], *axes, times, coefficients.ravel()])
+
+
+@inner
+def _weights(axis: np.ndarray, q: float) -> tuple[int, float, tuple[tuple[float, ...], ...]]:
+    """The first coefficient that counts at q; how far q is beyond the nodes; and the weights of three derivatives."""
+    count, width, step = axis[0], axis[2], axis[4]
+    s = (q - axis[1]) / width
+    place = (math.copysign(math.log(abs(s) + math.sqrt(1 + s * s)), s) - axis[3]) / step
+    beyond = 0.0
+    if not 0 <= place <= count - 1:
+        place = count - 1 if place > 0 else 0.0
+        s = math.sinh(axis[3] + place * step)
+        beyond = q - axis[1] - width * s
+    k = min(int(place), int(count) - 2)
+    a, c, rate = place - k, 1 - place + k, 1 / (width * step * math.sqrt(1 + s * s))
+    values = c * c * c / 6, 2 / 3 - a * a + a * a * a / 2, 2 / 3 - c * c + c * c * c / 2, a * a * a / 6
+    slopes = -c * c / 2 * rate, a * (1.5 * a - 2) * rate, c * (2 - 1.5 * c) * rate, a * a / 2 * rate
+    square, turn = rate * rate * (beyond == 0), s / (width * (1 + s * s)) * (beyond == 0)
+    curves = (
+        c * square - turn * slopes[0],
+        (3 * a - 2) * square - turn * slopes[1],
+        (3 * c - 2) * square - turn * slopes[2],
+        a * square - turn * slopes[3],
+    )
+    return k, beyond, (values, slopes, curves)
+
+
+@part
+def look_up_sheet(table: np.ndarray, t: float, q: np.ndarray, out: np.ndarray) -> None:
+    """Fill six rows: the value, its two slopes, its two second derivatives, and the mixed one."""
+    rows, stride = int(table[0]), int(table[6]) + 2
+    times, size = table[11 : 11 + rows], (int(table[1]) + 2) * stride
+    n = _cell(times, t)
+    late, before = (t - times[n]) / (times[n + 1] - times[n]), table[11 + rows + n * size :]
+    for b in range(LANES):
+        (i, beyond, along), (j, aside, across) = _weights(table[1:6], q[0, b]), _weights(table[6:11], q[1, b])
+        value = first = second = first_curve = second_curve = mixed = 0.0
+        for k in range(4):
+            level = slope = curve = 0.0
+            for m in range(4):
+                place = np.uint64((i + k) * stride + j + m)
+                c = before[place] + late * (before[place + np.uint64(size)] - before[place])
+                level, slope, curve = level + c * across[0][m], slope + c * across[1][m], curve + c * across[2][m]
+            value, first, first_curve = (
+                value + along[0][k] * level,
+                first + along[1][k] * level,
+                first_curve + along[2][k] * level,
+            )
+            second, second_curve, mixed = (
+                second + along[0][k] * slope,
+                second_curve + along[0][k] * curve,
+                mixed + along[1][k] * slope,
+            )
+        out[0, b], out[1, b], out[2, b] = value + beyond * first + aside * second, first, second
+        out[3, b], out[4, b], out[5, b] = first_curve, second_curve, mixed

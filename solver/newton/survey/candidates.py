@@ -12,9 +12,8 @@ from ..surrogate.features import (
     COORDINATE,
     DIFFERENCE,
     FUNCTION,
+    LEADER,
     NORM,
-    RANK,
-    RANKS,
     RIDGE,
     SOFT_MAX,
     SPREAD,
@@ -29,6 +28,8 @@ from .slopes import Landscape, Scalar, Slopes, gradients
 MAX_RIDGES, MAX_SEPARATED = 12, 128
 MAX_CENTRED = 300  # the dimension up to which a radial function's centre is looked for
 LEAD = 2.0  # times the temperature: the head start that a soft maximum gives for each unit of extra spread
+UNLIKE = 0.06  # spreads that vary by less of their mean may do so by chance
+MAX_SINGLED = 20  # among more coordinates that vie for the lead, no single one matters
 ALONG = 0.9  # a line must carry this share of the squared slopes
 WITNESSES = 4  # slopes: fewer may be parallel by chance
 PARALLEL = 1 - 1e-7  # a cosine beyond which two directions are one
@@ -121,15 +122,31 @@ def _extremes(engine: Engine, landscape: Landscape) -> list[Feature]:
     ]
 
 
-def ranks(engine: Engine, landscape: Landscape) -> list[Feature]:
-    """If g follows the largest coordinate or the least, that one, and how far each of the next few lies from it."""
-    (soft, *_), slopes = _extremes(engine, landscape), landscape.terminal
+def with_leaders(engine: Engine, landscape: Landscape, features: list[Feature]) -> list[Feature]:
+    """Add to the features if g follows the largest coordinate, or the least: a choice needs a closer fit than a hedge.
+
+    All are smooth. The order statistics themselves would fit u as well, but their kinks would spoil the hedge.
+    """
+    (soft, *_), slopes, spread = _extremes(engine, landscape), landscape.terminal, landscape.spread
     steepest, offsets = np.abs(slopes.gradients).argmax(axis=1), slopes.q - soft.origin
     sign = max((1.0, -1.0), key=lambda sign: np.sum(steepest == (sign * offsets).argmax(axis=1)))
     if engine.dim == 1 or not np.sum(steepest == (sign * offsets).argmax(axis=1)) > ALONG * steepest.size:
-        return []
-    near = [replace(soft, parameter=sign * k * soft.parameter, weights=sign * k * soft.weights) for k in (0.25, 0.5)]
-    return near + [Feature(RANK, k, sign, origin=soft.origin) for k in range(min(engine.dim, RANKS))]
+        return features
+    leads = (0, 1) if spread.std() > UNLIKE * spread.mean() else (0,)
+    found = [
+        replace(soft, parameter=sign * k * soft.parameter, weights=sign * lead * k * soft.weights)
+        for k in (0.5, 1.0, 2.0)
+        for lead in leads
+    ]
+    if sign > 0 and landscape.logs.all():  # a price is more nearly linear in prices than in their logarithms
+        nodes = np.max(landscape.centre - soft.origin) + spread.max() * np.linspace(-6, 10, 129)
+        values = np.tile(np.exp(nodes - nodes[64]), (2, 1))
+        found += [
+            replace(f, table=profile_table(np.array([0.0, engine.problem.horizon]), nodes, values)) for f in found
+        ]
+    found += [Feature(LEADER, 0, sign * k * soft.parameter, spread, soft.origin) for k in (0.7, 1.5)[: 2 * leads[-1]]]
+    singles = (COORDINATE, RIDGE, BASKET)[: 3 * (engine.dim > MAX_SINGLED)]
+    return [f for f in features if f.kind not in (SOFT_MAX, *singles)] + found
 
 
 def _smoothness(function: Scalar, to_space: Scalar, points: np.ndarray, rng: np.random.Generator) -> int:

@@ -7,7 +7,7 @@ from ...paths.floors import find_floors, find_geometric, with_followers
 from ..surrogate.features import BASKET, RIDGE
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .candidates import candidates, ranks, slope_of
+from .candidates import candidates, slope_of, with_leaders
 from .dated import decides, follows_moves, moved_below_zero
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
 from .rare import ALIKE, event_directions
@@ -58,7 +58,7 @@ class Survey:
         if not follows_moves(engine, self.pilot, self.lines.features):
             self.lines = self.lines._replace(whole=False)
         if self.decides and not (self.lines.whole and self.lines.features):
-            self.features += ranks(engine, self.landscape)
+            self.features = with_leaders(engine, self.landscape, self.features)
         self.directions = self._directions(engine.dynamics.to_state(forward.x0))
         flat = np.mean(self.pilot.ends == np.median(self.pilot.ends)) > 0.5
         if flat or self.jumps or not (self.lines.whole and self.lines.features):

@@ -19,7 +19,7 @@ from ...paths.noise import generator, new_stream
 from ...paths.team import Team
 from ...paths.timeline import Timeline
 from ..aim import Aim
-from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RANK, RIDGE
+from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RIDGE, SHEET
 from ..surrogate.function import Fit, Surrogate
 from .linear import FULL, MATRIX, RADIAL, SUBSPACE, Structure
 from .steps import Walker
@@ -118,7 +118,7 @@ class Engine:
             + 2 * product
             + np.sum(kinds != COORDINATE) * d
             + np.sum(kinds > (COORDINATE if dynamics.local_vol else RIDGE)) * product
-            + np.any(kinds == RANK) * d
+            + np.sum(kinds == SHEET) * 2 * LOOK_UP
             + np.sum(kinds == FUNCTION) * 2 * d * (call + (not dynamics.diagonal) * 2 * d)
             + np.count_nonzero(np.diff(fit.features.starts)) * LOOK_UP
             + (fit.guide.size > 0) * (LOOK_UP + 15 + 2 * d + product)

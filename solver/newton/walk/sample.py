@@ -33,6 +33,7 @@ class Sample:
     ends: np.ndarray  # g
     discounts: np.ndarray  # the mean discount at each date
     stable: bool  # the steps are short enough for the drift
+    choosing: bool  # the problem has values on dates, or an obstacle
 
     @property
     def paths(self) -> int:
@@ -45,8 +46,17 @@ class Sample:
 
     @property
     def misfit(self) -> float:
-        """The loss at the start, which is what y0 feels, and over all dates, where a wrong v may hide."""
-        return float(self.losses[0] + self.losses.mean())
+        """The loss at the start, which is what y0 feels, and over all dates, where a wrong v may hide.
+
+        A choice is made on every path, so there a few wild ones must not decide between two fits.
+        """
+        return self.typical if self.choosing else float(self.losses[0] + self.losses.mean())
+
+    @property
+    def typical(self) -> float:
+        """The misfit, from mean sizes and not mean squares."""
+        sizes = np.mean(np.abs(self.target - self.fitted), axis=1) ** 2
+        return float(sizes[0] + sizes.mean())
 
     @property
     def usable(self) -> bool:
@@ -87,7 +97,7 @@ def draw_sample(
     clock = to_clock(course.times, horizon)
     kept = np.abs(clock - grid(dates)[:, None]).argmin(axis=1)
     if sided and engine.events.times.size:
-        kept = np.searchsorted(course.times, sides(engine, dates, level) - 1e-12 * horizon)
+        kept = np.abs(course.times - sides(engine, dates, level)[:, None]).argmin(axis=1)
         dates = kept.size - 1
     kept[:-1], kept[-1] = np.minimum(kept[:-1], course.steps - 1), course.steps
     states, values = np.empty((blocks, dates + 1, engine.dim, LANES)), np.empty((blocks, dates + 1, 2, LANES))
@@ -127,4 +137,5 @@ def draw_sample(
         target[-1],
         discounts[kept] / paths,
         stable,
+        engine.events.has_values,
     )
