@@ -89,9 +89,10 @@ class Controller:
             setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
             offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))
         removed, deposit, _ = self.next_fit(hedged)
-        again = (1 - removed) * (hedged.levels.spent + hedged.outlook(self.aim(hedged))[2])
         error = hedged.fit_error
         bias = error if math.isinf(error) else removed * error + BETTER_RULE * (hedged.misfit - error)
+        relief = bias if math.isfinite(bias) else 0.0
+        again = (1 - removed) * (hedged.levels.spent + hedged.outlook(self.aim(hedged), relief)[2])
         if self.engine.events.obstacle.address:
             offers.append(self._more_dates(hedged))
         return [

@@ -154,11 +154,14 @@ class Estimate:
             deposit = math.inf
         return Offer("shorter steps", gain, deposit, deposit, self._finer)
 
-    def outlook(self, aim: float) -> tuple[float, float, float]:
-        """What paths could take off the half-width; the share of their noise that would be left; and their cost."""
+    def outlook(self, aim: float, relief: float = 0.0) -> tuple[float, float, float]:
+        """What paths could take off the half-width; the share of their noise that would be left; and their cost.
+
+        `relief` is what something else is to take off.
+        """
         levels = self.levels
         noise = levels.sampling + self._unseen + levels.time_step - levels.sure_time_step
-        room = MARGIN * max(aim - (sum(self.errors.values()) - noise), LEAST_ROOM * aim)
+        room = MARGIN * max(aim + relief - (sum(self.errors.values()) - noise), LEAST_ROOM * aim)
         if not noise > room > 0:
             return 0.0, 1.0, 0.0
         return noise - room, room / noise, levels.cost(room / noise)

@@ -125,7 +125,7 @@ def expand(
     for b in range(LANES):
         value[b] = second[b] = bend[b] = 0.0
     left = math.sqrt(1.002 - t / dynamics.horizon)
-    if kind == SOFT_MAX or kind == LEADER:
+    if kind in (SOFT_MAX, LEADER):
         for i in range(len(q)):
             for b in range(LANES):
                 jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left * (kind == SOFT_MAX)
