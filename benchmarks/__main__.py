@@ -7,6 +7,7 @@ BENCHMARKS = {
     "sgd": "the paper's algorithms against the plain sparse loop, on the same iterates",
     "peer": "time to accuracy: all three methods against Deep BSDE (installs PyTorch in .venv-peer)",
     "linear": "Newton against plain Monte Carlo on linear problems, at the same half-width",
+    "exercise": "Bermudan max-calls against QuantLib (installed in .venv-peer) and the published intervals",
     "release": "Newton against an earlier commit, on the catalogue and the gauntlet",
     "scaling": "how cost grows with the dimension, steps and paths; start-up times",
     "threads": "one solve on two threads against one",

@@ -6,10 +6,11 @@ import inspect
 import pytest
 
 PROBLEMS = (
-    "quadratic financial arctan challenging periodic hjb allen_cahn financial_100 default_risk burgers barenblatt"
+    "quadratic financial arctan challenging periodic hjb allen_cahn financial_100 default_risk burgers barenblatt "
+    "max_call american_put"
 )
 NAMES = {
-    "solver": "Brownian Diffusion Direct GeometricBrownian Hat InputError Newton OutsideRegionWarning Picard "
+    "solver": "Brownian Diffusion Direct Event GeometricBrownian Hat InputError Newton OutsideRegionWarning Picard "
     "Prewavelet Problem Rate Rates Solution Uniform check solve",
     "solver.catalogue": f"NAMES {PROBLEMS}",
     **{f"solver.catalogue.{name}": "make reference" for name in PROBLEMS.split()},
@@ -28,8 +29,9 @@ ARGUMENTS = {
     "GeometricBrownian": "dim x0 drift vol correlation",
     "Diffusion": "dim x0 drift vol correlation",
     "Uniform": "low high",
-    "Problem": "forward driver terminal horizon driver_dy driver_dz features periodic",
-    "Newton": "rtol atol max_seconds max_work",
+    "Problem": "forward driver terminal horizon driver_dy driver_dz features periodic events obstacle",
+    "Event": "times move value",
+    "Newton": "rtol atol max_seconds max_work z_rtol",
     "Direct": "basis steps samples rates",
     "Picard": "basis steps samples iterations rates decay",
     "Hat": "level radius",

@@ -1,5 +1,5 @@
 # The only setting is atol for the challenging example, whose y0 is small beside the spread of its paths.
-description: Newton, untuned, on every equation of the catalogue.
+description: Newton, untuned, on every equation of the catalogue that has no early exercise.
 method: newton
 seed: 0
 

@@ -30,7 +30,7 @@ from .rows import METHODS, Row, by_method, numeric_axes, rank, short, split, spr
 MAX_LINES = 30
 MAX_POINTS = 2000
 MAX_LABELS = 20
-_PUBLISHED_MARKERS = {"direct": "s", "picard": "o", "deep_bsde": "^", "dbdp1": "<", "dbdp2": ">"}
+_PUBLISHED_MARKERS = {"deep_stopping": "h", "direct": "s", "picard": "o", "deep_bsde": "^", "dbdp1": "<", "dbdp2": ">"}
 
 
 def errors(rows: Sequence[Row]) -> Iterator[Plot]:
@@ -92,7 +92,7 @@ def _entries(group: Sequence[Row], name: Sequence[str]) -> list[tuple[float, flo
         if s.status != "ok":
             style |= {"marker": "x", "markersize": 5, "label": f"{style['label']}, not all ok"}
         entries.append((s.y0, (s.y0_ci_high - s.y0_ci_low) / 2, style))
-    for source, (y0, low, high) in published_y0(group[0].first).items():
+    for source, (y0, low, high, _) in published_y0(group[0].first).items():
         style = {"color": marks(source)["color"], "marker": _PUBLISHED_MARKERS[source], "mfc": "white"}
         if math.isfinite(y0):
             entries.append((y0, (high - low) / 2, style | {"label": f"{SOURCES[source]} (published)", "mew": 0.8}))

@@ -25,3 +25,22 @@ challenging:
   5: {direct: 0.8734, picard: 0.8606, dbdp1: 0.8666, dbdp2: 0.8365, deep_bsde: .nan}
   8: {direct: [1.1745, 1.1611, 1.1881], picard: 1.1801, dbdp1: 1.1694, dbdp2: 1.0758, deep_bsde: .nan}
   10: {direct: -0.2439, picard: -0.2594, dbdp1: -0.3105, dbdp2: -0.3961, deep_bsde: .nan}
+
+# The 95% intervals of Becker, Cheridito and Jentzen, "Deep optimal stopping" (2019), as [low, high]. They were read
+# second-hand, where other projects quote them. A name may be followed by the constants that are not the defaults.
+max_call:
+  2: {deep_stopping: [13.880, 13.910]}
+  5: {deep_stopping: [26.138, 26.174]}
+  10: {deep_stopping: [38.300, 38.367]}
+  20: {deep_stopping: [51.549, 51.803]}
+  50: {deep_stopping: [69.560, 69.945]}
+  100: {deep_stopping: [83.357, 83.862]}
+  200: {deep_stopping: [97.381, 97.889]}
+  500: {deep_stopping: [116.210, 116.685]}
+
+"max_call {symmetric: false}":
+  2: {deep_stopping: [19.772, 19.829]}
+  5: {deep_stopping: [37.940, 38.014]}
+  10: {deep_stopping: [104.603, 104.864]}
+  20: {deep_stopping: [149.480, 150.053]}
+  50: {deep_stopping: [227.247, 228.605]}

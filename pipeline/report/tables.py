@@ -142,8 +142,10 @@ def _truth(group: Sequence[Row]) -> Cell:
 
 def _published(row: Row) -> dict[str, Cell]:
     cells = {
-        source: Cell(_format(y0, ".4f") or "NC", _format((high - low) / 2, ".3f"))
-        for source, (y0, low, high) in published_y0(row.first).items()
+        source: Cell(f"{low:.3f} to {high:.3f}")
+        if interval_only
+        else Cell(_format(y0, ".4f") or "NC", _format((high - low) / 2, ".3f"))
+        for source, (y0, low, high, interval_only) in published_y0(row.first).items()
     }
     if mse := published_mse(row.first):
         cells["picard"] = Cell(f"MSE {mse[-1]}")
@@ -160,7 +162,9 @@ def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
     notes = ["± is the half-width of a 95% interval: Student's over the seeds, or the run's own for one seed."]
     if any(row.method != "newton" for row in rows):
         notes.append("The intervals of Direct and Picard leave out the bias of the time step and the basis.")
-    if sources:
+    if "deep_stopping" in sources:
+        notes.append("Deep optimal stopping: the 95% intervals of Becker, Cheridito and Jentzen, not computed here.")
+    if set(sources) - {"deep_stopping"}:
         notes.append(
             "Published figures are single runs from Chassagneux, Chen, Frikha and Zhou, with the paper's own "
             "parameters. They were not computed here."

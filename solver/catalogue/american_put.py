@@ -7,7 +7,6 @@ Schwartz's.
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from .. import GeometricBrownian, Problem
 from ..validate import integer, number
@@ -34,6 +33,7 @@ def reference(
     dim: int = 5, spot: float = 1.0, strike: float = 1.0, rate: float = 0.05, vol: float = 0.2, horizon: float = 1.0
 ) -> float:
     """The product is one lognormal asset. Its put is found on binomial trees whose last step is Black's formula."""
+    from scipy.special import ndtr
 
     def tree(steps: int) -> float:
         h = horizon / steps

@@ -40,5 +40,14 @@ def make(
     return Problem(forward, lambda t, x, y, z: -rate * y, payoff, horizon, events=[exercise])
 
 
-def reference(**constants: object) -> None:
+def reference(
+    dim: int = 5,
+    symmetric: bool = True,
+    spot: float = 100.0,
+    strike: float = 100.0,
+    rate: float = 0.05,
+    dividend: float = 0.1,
+    dates: int = 9,
+    horizon: float = 3.0,
+) -> None:
     return None

@@ -14,6 +14,7 @@ import numpy as np
 
 from .function import Point, UserFunction, is_domain_error
 
+GRACE = 1.2  # of the seconds allowed, so that a method that catches OutOfTime can still write up its result
 EARLIER = 1 - 1e-12  # a table in time may end at the horizon, which rounding can reach or pass
 
 
@@ -64,6 +65,7 @@ class Interpreted:
             allowance.calls += 1
             allowance.spent += time.perf_counter() - start
             if allowance.spent > allowance.seconds:
+                allowance.seconds *= GRACE
                 raise OutOfTime
         return self.user.widened(result).tobytes()
 

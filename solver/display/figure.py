@@ -18,6 +18,7 @@ from .text import with_margin
 DATES = 41
 INK, GREY = "#222222", "#bbbbbb"
 COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#d55e00")  # Okabe and Ito's, for all readers
+STOP, MAX_EVENTS = "#e8431a", 64
 LARGEST = 1e100  # matplotlib's arithmetic overflows not far beyond
 
 
@@ -99,7 +100,30 @@ def _plane(sheet: Sheet) -> None:
     ax.set(xlabel="t", ylabel=f"x[{k}]", title="Where the paths reach", xlim=(0, times[-1]))
 
 
-LAYERS: list[Callable[[Sheet], None]] = [_profile, _plane]
+def _stopping(sheet: Sheet) -> None:
+    """Mark the dates of events, and where they or the obstacle end the path."""
+    ax, section, k = sheet.plane, sheet.section, sheet.section.coordinate
+    if not hasattr(section.field, "stops"):
+        return
+    times, between = (
+        section.field.event_times,
+        [cut for cut in sheet.cuts[:-1] if cut.t not in section.field.event_times],
+    )
+    stopped = np.array([section.stops(cut) for cut in between])
+    if stopped.any():
+        x = np.array([cut.points[:, k] for cut in between])
+        t = np.broadcast_to([[cut.t] for cut in between], x.shape)
+        ax.contourf(t, x, stopped, levels=[0.5, 1.5], colors=[STOP], alpha=0.75)
+    for cut in map(section.cut, times[:: 1 + times.size // MAX_EVENTS].tolist()):
+        x, stops = cut.points[:, k], section.stops(cut)
+        ax.plot([cut.t] * 2, x[[0, -1]], color="white", linewidth=0.6)
+        ax.plot(np.full(x.size, cut.t), np.where(stops, x, np.nan), color=STOP, linewidth=2.5, solid_capstyle="butt")
+        stopped = np.append(stopped, stops)
+    if stopped.any():
+        ax.plot([], [], color=STOP, linewidth=2.5, label="stop")
+
+
+LAYERS: list[Callable[[Sheet], None]] = [_profile, _plane, _stopping]
 
 
 def _convergence(ax: Axes, solution: Any) -> None:

@@ -41,6 +41,9 @@ class Section:
             values = self.field.u(t, line)
         return Cut(t, line, np.where(self.field.covers(t, line), values, np.nan))
 
+    def stops(self, cut: Cut) -> np.ndarray:
+        return self.field.stops(cut.t, cut.points) & np.isfinite(cut.values)
+
     def _line(self, t: float, from_start: bool) -> np.ndarray:
         low, middle, high = self.field.reach(t)
         line = np.tile(self.start if from_start else middle, (POINTS, 1))

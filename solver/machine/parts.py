@@ -6,7 +6,6 @@ reached through its address instead. So it is compiled once, and only for a prob
 
 import ctypes
 import gc
-import importlib
 import pickle
 import threading
 from collections.abc import Callable
@@ -114,7 +113,6 @@ class _Failed(Exception):
 def _find(request: int, size: int) -> int | None:
     try:
         module, name, wanted = pickle.loads(ctypes.string_at(request, size))
-        importlib.import_module(module)
         _parts[module, name].compile(wanted)
         found = _parts[module, name].overloads[wanted.args]
         return found.library.get_pointer_to_function(found.fndesc.llvm_func_name)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .estimate import FINER, STEP_NOISE, Estimate, Overflow
+from ..compiling.interpreted import OutOfTime
+from .estimate import EVENING, FINER, STEP_NOISE, Estimate, Overflow
 from .fit.learning import Learner
 from .market import Ending, Offer, spend
 from .measure.axis import find_axis
@@ -20,7 +21,6 @@ ZERO_SHARE = 0.05
 HOPE = (1.5, 3.0)  # a better fit is forecast to cut the loss as the last one did, within these factors
 LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie where few paths go
 BETTER_RULE = 0.6  # the share of its regret that the next fit is forecast to remove
-EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
 MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
 HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
@@ -172,6 +172,8 @@ class Controller:
         while True:
             try:
                 return spend(self, lambda: self.engine.left)
+            except OutOfTime:  # an action that was cut short has changed no estimate
+                return Ending("budget")
             except Overflow:
                 if not self.best.surrogate.features:
                     raise

@@ -30,6 +30,7 @@ FAILURES = {
     "explosive": "paths under the fit overflow",
 }
 TRIAL = 16.0  # times the cost of setting up: the most that is ventured on that before a hedge is tried
+EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
 MORE_SCOUTS, MAX_SCOUTS = 8, 65536
 BETTER_TILT, FIRST_SIGHT = (
     0.7,

@@ -73,9 +73,19 @@ class NewtonField:
     def u(self, t: float, x: np.ndarray) -> np.ndarray:
         return self._dated(t, x) if self.events else self._values(t, x)[:, 0]
 
-    def going_on(self, t: float, x: np.ndarray) -> np.ndarray:
-        """u at t if nothing were decided there: the value after its events, and without the obstacle."""
-        return self._values(self._snapped(t), x)[:, 0]
+    @property
+    def event_times(self) -> np.ndarray:
+        return self.events.times if self.events else np.empty(0)
+
+    def stops(self, t: float, x: np.ndarray) -> np.ndarray:
+        """Where the obstacle or an event at t sets the value, whatever going on would bring."""
+        if not (self.events and self.events.has_values):
+            return np.zeros(len(x), bool)
+        events, dynamics, t = self.events, self.dynamics, self._snapped(t)
+        q = dynamics.to_state(x)
+        after = np.maximum(self._values(t, dynamics.to_space(events.through(dynamics, t, q)[0]))[:, :1], events.least)
+        values = events.through(dynamics, t, q, after + STEP * np.abs(after).max() * np.arange(2))[1]
+        return (values[:, 0] == values[:, 1]) & after.any()
 
     def _snapped(self, t: float) -> float:
         """The timeline's date on the same side of an event as t, if t lies between the two."""

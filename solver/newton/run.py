@@ -1,5 +1,6 @@
 """One Newton solve, from the problem to the solution."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import event
 
+from ..compiling.interpreted import OutOfTime
 from ..equation.problem import Problem
 from ..paths.team import Team
 from ..solution import Solution
@@ -19,6 +21,7 @@ from .survey.pilot import Diverged
 from .walk.engine import Engine
 from .walk.sample import draw_sample
 
+NO_GREEKS = "max_seconds ran out before z0 was measured. Raise it, or make the functions compile."
 REMEDIES = {
     "fit": "The largest fit has been tried. Offer features that u depends on",
     "exercise": "The largest fit has been tried. Offer features that the choice depends on",
@@ -34,7 +37,10 @@ def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str
             state = Controller(engine, report)
             ending = state.refine()
             solution = _solution(state, ending)
-            return _with_greeks(solution, Greeks(state))
+            with contextlib.suppress(OutOfTime):  # y0 is worth having without the interval of z0
+                return _with_greeks(solution, Greeks(state))
+            wanted = aim.z_rtol is not None and solution.status == "ok"
+            return dataclasses.replace(solution, status="not_converged", message=NO_GREEKS) if wanted else solution
         except Diverged as error:
             return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "diverged", str(error))
 

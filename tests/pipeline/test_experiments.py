@@ -29,7 +29,9 @@ EXPERIMENTS = {
     "bifurcation": (SMALL, 63, {"bifurcation"}),
     "convergence": ((FEW_PATHS,), 14, {"convergence"}),
     "literature": ((LITTLE_WORK,), 30, {"errors", "cost"}),
+    "early_exercise": ((LITTLE_WORK, "problem.dim=2"), 4, {"errors"}),
 }
+EXERCISED = {"max_call", "american_put"}
 
 
 @pytest.fixture
@@ -53,10 +55,13 @@ def test_experiment_runs_at_a_small_size(run, tmp_path, name):
     small, configurations, figures = EXPERIMENTS[name]
     sweep = run(f"experiment={name}", "seed=0", *small)
     assert len(sweep.records) == configurations and sweep.description
-    assert all(r.status in FINDINGS and math.isfinite(r.reference) for r in sweep.records)
+    assert all(r.status in FINDINGS and math.isfinite(r.reference) == (r.problem != "max_call") for r in sweep.records)
     assert figures <= {path.stem for path in (tmp_path / "x" / "figures").glob("*.pdf")}
     if name == "literature":
-        assert {record.problem for record in sweep.records} == set(catalogue.NAMES)
+        assert {record.problem for record in sweep.records} == set(catalogue.NAMES) - EXERCISED
+    if name == "early_exercise":
+        page = (tmp_path / "x" / "report.html").read_text(encoding="utf-8")
+        assert "13.880 to 13.910" in page and "19.772 to 19.829" in page
 
 
 @pytest.mark.parametrize("name", ["periodic", "quadratic", "financial", "challenging", "bifurcation"])
@@ -110,7 +115,7 @@ PRESET_ERRORS = {
 }
 
 
-@pytest.mark.parametrize("problem", catalogue.NAMES)
+@pytest.mark.parametrize("problem", [name for name in catalogue.NAMES if name not in EXERCISED])
 def test_presets_converge(run, no_figures, problem):
     for record in run(f"problem={problem}", "method=direct,picard").records:
         assert record.status == "ok", record.message
@@ -125,5 +130,5 @@ def test_reproduce_goes_on_after_a_failed_run_but_not_after_bad_input(tmp_path, 
     (scripts / "run").write_text(f'#!/bin/sh\necho "$1|$2"\nexit {code}\n')
     os.chmod(scripts / "run", 0o755)
     done = subprocess.run([scripts / "reproduce", "output_dir=a b"], capture_output=True, text=True)
-    expected = [f"experiment={name}|output_dir=a b" for name in EXPERIMENTS if name != "literature"]
+    expected = [f"experiment={name}|output_dir=a b" for name in EXPERIMENTS if name not in ("literature", "early_exercise")]
     assert (done.returncode, done.stdout.splitlines()) == (code, expected[:started])

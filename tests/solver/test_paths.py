@@ -16,14 +16,14 @@ from sparse_bsde.solver.paths.sobol import DIMENSIONS, new_keys, sobol, to_norma
 from sparse_bsde.solver.paths.timeline import Timeline, scan
 
 
-@numba.njit
+@numba.njit(_nrt=False)
 def fill_uniforms(points, keys, out):
     for dimension in range(len(out)):
         for block in range(out.shape[1]):
             uniforms(points, keys, dimension, block, out[dimension, block])
 
 
-@numba.njit
+@numba.njit(_nrt=False)
 def fill_paths(bridge, motion, keys, out, weights):
     for block in range(len(out)):
         begin(bridge, motion, keys, block)

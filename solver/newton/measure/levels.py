@@ -208,7 +208,8 @@ class Levels:
         growth = 1 + (growth - 1) * min(budget / ((growth - 1) @ spent + 1e-300), 1.0)
         for rung, factor in zip(self.rungs, growth, strict=True):
             if factor > 1.02 or factor == growth.max():
-                rung.grow(min(rounded(rung.blocks * factor, rung.blocks), MAX_BLOCKS))
+                affordable = rung.blocks + max(int(min(self.engine.left / rung.block_cost, MAX_BLOCKS)), 1)
+                rung.grow(min(rounded(rung.blocks * factor, rung.blocks), affordable, MAX_BLOCKS))
         self._climb(self._next - 1)
 
 

@@ -27,6 +27,8 @@ KNOWN = [
     ("allen_cahn", {}, 0.0527814, 1e-7),
     ("financial_100", {}, 21.171, 2.5e-3),
     ("barenblatt", {}, 77.104879, 1e-6),
+    *(("american_put", {"dim": dim}, value, 1e-5) for dim, value in {1: 0.060904, 5: 0.10738, 40: 0.16803}.items()),
+    ("american_put", {"dim": 1, "spot": 36, "strike": 40, "rate": 0.06}, 4.48667, 9e-5),
 ]
 
 
@@ -76,7 +78,7 @@ def test_config_make_and_reference_have_the_same_constants(name):
     assert defaults(module.reference) == defaults(module.make)
 
 
-@every_problem
+@pytest.mark.parametrize("name", [name for name in catalogue.NAMES if getattr(catalogue, name).make(dim=3).driver_dz])
 def test_derivatives_match_finite_differences(name):
     problem = getattr(catalogue, name).make(dim=3)
     rng, step = np.random.default_rng(0), 1e-6

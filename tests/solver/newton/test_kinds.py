@@ -176,3 +176,13 @@ def test_a_slice_of_the_gauntlet_is_never_wrong(seed, index, max_dim):
     solution = solve(case.problem, Newton(max_work=1.5, max_seconds=None), seed=index)
     assert solution.status != "diverged"
     assert abs(solution.y0 - case.truth) <= 2 * (solution.ci[1] - solution.y0) + 1e-5 * abs(case.truth)
+
+
+def test_heston_far_from_fellers_condition():
+    """The truth is by Fourier inversion. Feller's ratio is 0.04, so the variance is nearly always near 0."""
+
+    def vol(t, x):
+        return np.sqrt(max(x[1], 0.0)) * np.array([x[0], 1.0 if t < 0.5 else 1.1])
+
+    forward = Diffusion(2, [1, 0.04], lambda t, x: np.array([0.0, 0.5 * (0.04 - x[1])]), vol, correlation=0.1)
+    assert_ok_around(Problem(forward, no_driver, lambda x: max(x[0] - 1, 0.0), 1), 0.0550256, rtol=3e-3)
