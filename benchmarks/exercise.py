@@ -5,14 +5,12 @@ import importlib
 import resource
 import subprocess
 import sys
-from functools import partial
+import time
 from pathlib import Path
 from typing import Any
 
 from sparse_bsde.solver import Newton, solve
 from sparse_bsde.solver.catalogue import max_call
-
-from .measure import measure
 
 PEER = Path(__file__).parents[1] / ".venv-peer" / "quantlib"
 WIDTHS = {50: 0.385, 100: 0.505, 200: 0.508, 500: 0.475}  # of Becker, Cheridito and Jentzen's intervals
@@ -43,13 +41,15 @@ def peer() -> None:
     ql = importlib.import_module("QuantLib")
     print("| d | QuantLib | Seconds | Newton | Seconds | Speed-up |\n" + "|---" * 6 + "|")
     for dim in (5, 10):
-        theirs, problem = measure(partial(quantlib, ql, dim)), max_call.make(dim)
-        price, half_width = theirs.value
+        start, problem = time.perf_counter(), max_call.make(dim)
+        price, half_width = quantlib(ql, dim)
+        seconds = time.perf_counter() - start
         runs = [solve(problem, Newton(0, half_width), seed, threads=1) for seed in range(5)]
         ours = sorted(runs, key=lambda run: run.runtime_s)[2]
         print(
-            f"| {dim} | {price:.2f} ± {half_width:.2f} | {theirs.seconds:.2g} | {ours.y0:.2f} ± {ours.ci[1] - ours.y0:.2f} "
-            f"| {ours.runtime_s:.2g} | {theirs.seconds / ours.runtime_s:.1f} |",
+            f"| {dim} | {price:.2f} ± {half_width:.2f} | {seconds:.2g} "
+            f"| {ours.y0:.2f} ± {ours.ci[1] - ours.y0:.2f} | {ours.runtime_s:.2g} "
+            f"| {seconds / ours.runtime_s:.1f} |",
             flush=True,
         )
 

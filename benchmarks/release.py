@@ -23,9 +23,12 @@ ROOT = Path(__file__).parents[1]
 
 
 def serve() -> None:
-    """Solve each case that arrives as a line of JSON, with whichever solver is on the path."""
+    """Solve each case that arrives as a line of JSON, with the solver on the path. None asks for its catalogue."""
     for line in sys.stdin:
         case, limit = json.loads(line)
+        if case is None:
+            print(json.dumps(catalogue.NAMES), flush=True)
+            continue
         problem = getattr(catalogue, case).make() if isinstance(case, str) else draw(*case).problem
         found = solve(problem, Newton(max_seconds=limit), threads=1)
         print(json.dumps([found.status, found.y0, found.ci[1] - found.y0, found.runtime_s]), flush=True)
@@ -76,5 +79,5 @@ def main(argv: list[str]) -> None:
                 if status == "ok" and abs(y0 - draw(args.seed, index).truth) <= 2 * half_width:
                     yield [args.seed, index], before
 
-        compare("Catalogue", ((name, _ask(earlier, name, 300)) for name in catalogue.NAMES))
+        compare("Catalogue", ((name, _ask(earlier, name, 300)) for name in _ask(earlier, None, 0)))
         compare("Gauntlet", itertools.islice(solved(), args.draws))

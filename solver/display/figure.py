@@ -107,7 +107,11 @@ def _stopping(sheet: Sheet) -> None:
         return
     times, between = (
         section.field.event_times,
-        [cut for cut in sheet.cuts[:-1] if cut.t not in section.field.event_times],
+        [
+            cut
+            for cut in (*sheet.cuts[:-1], section.cut(0.998 * sheet.cuts[-1].t))
+            if cut.t not in section.field.event_times
+        ],
     )
     stopped = np.array([section.stops(cut) for cut in between])
     if stopped.any():

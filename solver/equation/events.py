@@ -39,7 +39,7 @@ class Event:
 
 
 def checked(events: Event | Sequence[Event] | None, horizon: float) -> tuple[Event, ...]:
-    listed = [] if events is None else list(events) if isinstance(events, list | tuple) else [events]
+    listed: list[Any] = [] if events is None else list(events) if isinstance(events, list | tuple) else [events]
     for k, event in enumerate(listed):
         if not isinstance(event, Event):
             raise InputError(f"events[{k}]={event!r:.60} must be an Event(times, move=..., value=...).")
@@ -70,7 +70,7 @@ def own_times(event: Event, points: list[Point]) -> list[Point]:
 def check_obstacle(functions: Mapping[str, UserFunction], horizon: float, points: list[Point]) -> None:
     obstacle, terminal = functions["obstacle"], functions["terminal"]
     points = terminal.where_defined(obstacle.where_defined([point._replace(t=horizon) for point in points])[0])[0]
-    floors, ends = (function.where_defined(points)[1] for function in (obstacle, terminal)) if points else ([], [])
+    floors, ends = (function.where_defined(points)[1] if points else np.empty(0) for function in (obstacle, terminal))
     for point, floor, end in zip(points, floors, ends, strict=True):
         if floor > end + 1e-6 * np.abs(ends).max():
             raise obstacle.error(

@@ -58,7 +58,7 @@ class _Model(models.PrimitiveModel):
 class _Fields(templates.AttributeTemplate):
     key = Record
 
-    def generic_resolve(self, kind: Record, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Record, name: str) -> types.Type | None:  # type: ignore[override]
         return kind.fields.get(name)
 
 

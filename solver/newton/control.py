@@ -154,7 +154,11 @@ class Controller:
         learner = self.learner
         level = self._level(self._hedged) if self._hedged else 0
         # A profile hedges well enough on a coarser grid than a regression needs.
-        level = max(level, learner.sample.level - learner.surrogate.is_sum, self.survey.pilot.level)
+        level = max(
+            level,
+            learner.sample.level - (learner.surrogate.is_sum and learner.state != "solved"),
+            self.survey.pilot.level,
+        )
         level = learner.level if self.engine.events.obstacle.address else level
         try:
             self._hedged = Estimate(self.survey, learner.surrogate, learner.sample, level, learner.state)

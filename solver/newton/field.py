@@ -1,7 +1,9 @@
 """The fitted u and z of a Newton solution, and the region where they mean something."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +65,8 @@ class NewtonField:
 
         def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
             measures = field._measures(times[date], sample.points(date, 4096))
-            return measures.min(axis=0), measures.max(axis=0)
+            measures = np.ascontiguousarray(measures.T)
+            return measures.min(axis=1), measures.max(axis=1)
 
         field.ranges = np.array(engine.map(extent, range(times.size)))
         x = engine.dynamics.to_space(ends[:1])
@@ -151,12 +154,16 @@ class NewtonField:
             return self.dynamics.to_state(x)
 
     def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
-        # A profile counts by the feature that it is applied to. A form's range follows from the coordinates'.
-        derived = [replace(f, table=np.empty(0)) for f in self.surrogate.features if f.kind not in UNMEASURED]
-        if not derived or not len(q):
-            return np.hstack([q, q @ self.axes, np.zeros((len(q), len(derived)))])
-        values = evaluate_features(self.dynamics, Features.of(derived, q.shape[1], self.functions), t, to_lanes(q))
+        if self._derived is None or not len(q):
+            return np.hstack([q, q @ self.axes, np.zeros((len(q), self._derived.kind.size if self._derived else 0))])
+        values = evaluate_features(self.dynamics, self._derived, t, to_lanes(q))
         return np.hstack([q, q @ self.axes, to_rows(values)[: len(q)]])
+
+    @cached_property
+    def _derived(self) -> Features | None:
+        """A profile counts by the feature that it is applied to. A form's range follows from the coordinates'."""
+        derived = [replace(f, table=np.empty(0)) for f in self.surrogate.features if f.kind not in UNMEASURED]
+        return Features.of(derived, self.dynamics.mu.size, self.functions) if derived else None
 
     def _values(self, t: float, x: np.ndarray, dynamics: Dynamics | None = None) -> np.ndarray:
         if not len(x):
@@ -217,8 +224,8 @@ class NewtonField:
                 "This solution rests on the problem's events or obstacle, and a file holds no code. "
                 "Use Solution.load(path, problem), with the problem that was solved."
             )
-        rest = (arrays[name] for name in ("periodic", "axes", "ranges", "dates", "signature"))
-        field = cls(surrogate, dynamics, functions, problem, *rest)
+        rest: dict[str, Any] = {name: arrays[name] for name in ("periodic", "axes", "ranges", "dates", "signature")}
+        field = cls(surrogate, dynamics, functions, problem, **rest)
         if problem is not None and problem._dated:
             field.events = replace(Events.of(problem), least=float(arrays.get("least", -np.inf)))
         x, expected = np.split(field.signature, [dynamics.mu.size])

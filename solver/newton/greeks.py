@@ -15,6 +15,7 @@ from .slope import QUANTILE, Slope
 SHARE = 0.15  # of the work on the paths for y0, for an interval that nobody has asked to be narrow
 COARSE = 10.0  # tolerances: a grid that y0 shows to be so near its limit will do at first
 FLAT = 1e-4  # of |y0| / sqrt(T): a smaller z0 counts as that much
+POLISHES, POLISH_SHARE = 3, 0.05  # at most so many fits, each for at most this share of the budget
 SAME_NOISE = 0.5  # shorter steps cost double, so they pay only if they cut the variance below this share
 
 
@@ -47,6 +48,15 @@ class Greeks:
     @property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         return self.best.centre - self.best.half_widths, self.best.centre + self.best.half_widths
+
+    def polish(self) -> None:
+        """Whoever asks for z0 is likely to read z elsewhere too, so improve the fit until its own z0 is near."""
+        learner, aim = self.state.learner, self.standing()[1]
+        for _ in range(POLISHES):
+            miss = np.linalg.norm(start_of(self.engine, learner.surrogate, 1024).z - self.best.centre)
+            dear = learner.next_cost(0) > min(self.engine.left, POLISH_SHARE * self.engine.aim.max_work)
+            if miss <= 2 * aim or dear or not learner.improve(learner.level):
+                break
 
     def _level(self, estimate: Estimate) -> int:
         levels = estimate.levels

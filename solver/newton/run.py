@@ -59,17 +59,17 @@ def _message(state: Controller, ending: Ending) -> str:
         text = f"There is no interval: {best.failure or 'the fit is too far from the solution to measure its error'}."
         looser = "."
     remedy = "Shorten the horizon" if state.learner.state == "stuck" else REMEDIES[largest]
-    return f"{text} {_remedy(engine, ending, remedy)}{looser}"
+    return f"{text} {_remedy(engine, ending, remedy, best.outlook(aim)[2])}{looser}"
 
 
-def _remedy(engine: Engine, ending: Ending, otherwise: str) -> str:
-    """`otherwise` is for when no budget is to blame."""
+def _remedy(engine: Engine, ending: Ending, otherwise: str, paths: float) -> str:
+    """`otherwise` is for when no budget is to blame, and `paths` is the work forecast for the noise."""
     if ending.wanted is None and engine.left > 0:
         return otherwise
     name = "max_work" if engine.work_left <= engine.clock_left else "max_seconds"
     if ending.wanted is None:
         return f"{name} ran out. Raise it"
-    factor = 2 * (engine.work + ending.wanted.cost) / (engine.work + max(engine.left, 0.0))
+    factor = 2 * (engine.work + max(ending.wanted.cost, paths)) / (engine.work + max(engine.left, 0.0))
     return f"{name} does not allow {ending.wanted.action}. Raise it about {max(factor, 2):.2g}-fold"
 
 
@@ -78,9 +78,12 @@ def _with_greeks(solution: Solution, greeks: Greeks) -> Solution:
     engine, message = greeks.engine, solution.message
     if engine.aim.z_rtol is not None and not message:
         ending = spend(greeks, lambda: engine.left)
+        greeks.polish()
+        learner = greeks.state.learner
+        solution = dataclasses.replace(solution, _field=NewtonField.of(engine, learner.surrogate, learner.sample))
         if ending.reason != "met":
             width, aim = greeks.standing()
-            remedy = _remedy(engine, ending, REMEDIES["fit"])
+            remedy = _remedy(engine, ending, REMEDIES["fit"], greeks.best.outlook(aim)[1])
             message = f"The half-width of z0, {width:.3g}, is above the tolerance {aim:.3g}. {remedy}, or raise z_rtol."
     return dataclasses.replace(
         solution,

@@ -5,6 +5,7 @@ bridge of plain noise. The end may be *tilted*: its law is then a mixture of nor
 gets the weight that undoes this.
 """
 
+import functools
 import heapq
 import math
 from typing import NamedTuple
@@ -23,11 +24,15 @@ OFF_AXIS = 0.25  # how much all other directions together are taken to matter, b
 
 @record
 class Tilt(NamedTuple):
-    """The law of W_T / sqrt(T): a mixture, by `shares`, of normals that are shifted or else widened."""
+    """The law of W_T / sqrt(T): a mixture, by `shares`, of normals that are shifted or else widened.
+
+    If `until` is finite, that date stands for T, and W goes on untilted from there.
+    """
 
     shifts: np.ndarray
     widenings: np.ndarray  # the variance less 1
     shares: np.ndarray
+    until: float = math.inf
 
     @classmethod
     def none(cls, dim: int) -> "Tilt":
@@ -66,43 +71,44 @@ class Bridge(NamedTuple):
     @classmethod
     def of(cls, times: np.ndarray, axis: np.ndarray, tilt: Tilt) -> "Bridge":
         """`axis` is the direction of W that matters most: of length 1, or 0 if there is none."""
-        anchors, parents, gaps = [0, times.size - 1], [(0, 0), (0, 0)], [(-times[-1], 0, 1)]
-        while gaps and len(anchors) <= min(MAX_ANCHORS, max(DIMENSIONS // axis.size, LEAST_ANCHORS)):
-            _, left, right = heapq.heappop(gaps)
-            low, high = anchors[left], anchors[right]
-            if high - low > 1:
-                date = min(max(int(times.searchsorted((times[low] + times[high]) / 2)), low + 1), high - 1)
-                heapq.heappush(gaps, (times[low] - times[date], left, len(anchors)))
-                heapq.heappush(gaps, (times[date] - times[high], len(anchors), right))
-                anchors.append(date)
-                parents.append((left, right))
-        order = np.argsort(anchors)
-        goals = order[np.searchsorted(np.sort(anchors), np.arange(times.size - 1), side="right")]
+        dates = times.tobytes(), min(int(times.searchsorted(tilt.until)), times.size - 1)
+        anchors, parents, goals, ranks = _layout(*dates, axis.size, bool(axis.any()), tilt.shares.size > 1)
         mirror = axis.copy()
         mirror[0] += math.copysign(axis.any(), axis[0])
         mirror /= np.linalg.norm(mirror) or 1.0
         logs, rates = tilt.terms(1.0)
-        # The k-th anchor carries about 1 / k^2 of a path's variance. A tilt takes the second dimension, for its shift.
-        shares = np.append(1.0, np.full(axis.size - 1, OFF_AXIS / axis.size if axis.any() else 1.0))
-        order = np.argsort(-np.outer(np.arange(1.0, len(anchors)) ** -2, shares).ravel(), kind="stable")
-        ranks = np.argsort(order).reshape(-1, axis.size)
-        ranks += (tilt.shares.size > 1) & (ranks > 0)
-        return cls(
-            times,
-            np.array(anchors),
-            np.array(parents),
-            goals,
-            ranks,
-            mirror,
-            tilt,
-            logs + np.log(tilt.shares),
-            rates,
-            sobol(),
-        )
+        return cls(times, anchors, parents, goals, ranks, mirror, tilt, logs + np.log(tilt.shares), rates, sobol())
 
     @property
     def dimensions(self) -> int:
         return self.ranks.size + 1
+
+
+@functools.lru_cache(maxsize=64)
+def _layout(packed: bytes, first: int, dim: int, turned: bool, tilted: bool) -> tuple[np.ndarray, ...]:
+    """A bridge's anchors, parents, goals and ranks, if the date `first` is drawn first."""
+    times = np.frombuffer(packed)
+    anchors, parents, gaps = [0, first], [(0, 0), (0, 0)], [(-times[first], 0, 1)]
+    if first < times.size - 1:
+        anchors, parents = [*anchors, times.size - 1], [*parents, (1, 1)]
+        gaps = sorted([*gaps, (times[first] - times[-1], 1, 2)])
+    while gaps and len(anchors) <= min(MAX_ANCHORS, max(DIMENSIONS // dim, LEAST_ANCHORS)):
+        _, left, right = heapq.heappop(gaps)
+        low, high = anchors[left], anchors[right]
+        if high - low > 1:
+            date = min(max(int(times.searchsorted((times[low] + times[high]) / 2)), low + 1), high - 1)
+            heapq.heappush(gaps, (times[low] - times[date], left, len(anchors)))
+            heapq.heappush(gaps, (times[date] - times[high], len(anchors), right))
+            anchors.append(date)
+            parents.append((left, right))
+    order = np.argsort(anchors)
+    goals = order[np.searchsorted(np.sort(anchors), np.arange(times.size - 1), side="right")]
+    # The k-th anchor carries about 1 / k^2 of a path's variance. A tilt takes the second dimension, for its shift.
+    shares = np.append(1.0, np.full(dim - 1, OFF_AXIS / dim if turned else 1.0))
+    order = np.argsort(-np.outer(np.arange(1.0, len(anchors)) ** -2, shares).ravel(), kind="stable")
+    ranks = np.argsort(order).reshape(-1, dim)
+    ranks += tilted & (ranks > 0)
+    return np.array(anchors), np.array(parents), goals, ranks
 
 
 @record
@@ -139,7 +145,8 @@ def begin(bridge: Bridge, motion: Motion, keys: np.ndarray, block: int) -> None:
         left, right = bridge.parents[k, 0], bridge.parents[k, 1]
         if k == 1:
             _weigh(bridge, motion, keys, block)
-            share, variance = 0.0, times[-1]
+        if left == right:  # nothing later is known yet
+            share, variance = 0.0, times[anchors[k]] - times[anchors[left]]
         else:
             share = (times[anchors[k]] - times[anchors[left]]) / (times[anchors[right]] - times[anchors[left]])
             variance = share * (times[anchors[right]] - times[anchors[k]])

@@ -130,5 +130,7 @@ def test_reproduce_goes_on_after_a_failed_run_but_not_after_bad_input(tmp_path, 
     (scripts / "run").write_text(f'#!/bin/sh\necho "$1|$2"\nexit {code}\n')
     os.chmod(scripts / "run", 0o755)
     done = subprocess.run([scripts / "reproduce", "output_dir=a b"], capture_output=True, text=True)
-    expected = [f"experiment={name}|output_dir=a b" for name in EXPERIMENTS if name not in ("literature", "early_exercise")]
+    expected = [
+        f"experiment={name}|output_dir=a b" for name in EXPERIMENTS if name not in ("literature", "early_exercise")
+    ]
     assert (done.returncode, done.stdout.splitlines()) == (code, expected[:started])

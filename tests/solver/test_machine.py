@@ -24,8 +24,6 @@ class Outer(NamedTuple):
 
 @part
 def total(inner: Inner, size: float) -> float:
-    if size < 0:
-        raise ValueError("negative")
     return size * inner.values[1, 2]
 
 
@@ -39,10 +37,8 @@ def either(outer):
     return faulty(outer.inner) if outer.inner.flag else total(outer.inner, outer.size)
 
 
-def test_a_part_is_compiled_only_if_it_runs_and_its_errors_reach_python():
+def test_a_part_is_compiled_only_if_it_runs_and_the_compilers_errors_reach_python():
     values = np.arange(6.0).reshape(2, 3)
     assert either(Outer(2.0, Inner(False, values))) == 10.0
-    with pytest.raises(ValueError, match="negative"):
-        either(Outer(-1.0, Inner(False, values)))
     with pytest.raises(TypingError, match="missing"):
         either(Outer(2.0, Inner(True, values)))

@@ -144,16 +144,16 @@ class Learner(Rounds):
         for profile in self.profiles:
             profile.converge(START_SHARE * engine.aim.max_work / len(self.profiles))
         start = summed(survey, self.profiles)
-        if start is None or not (sample := self._draw(start, self._size(0, 0))).usable:
+        # If the drift and sigma do not depend on the state, a ridge that carries g and f carries the whole equation.
+        ridge = [line.kind for line in survey.lines.features] == [RIDGE] and survey.steady.drift and survey.steady.vol
+        exact, size = engine.dim == 1 or (survey.lines.whole and ridge), self._size(0, 0)
+        if exact and not survey.decides:  # nothing will be regressed on these paths
+            size = size._replace(paths=size.paths // 2, steps=size.steps // 2)
+        if start is None or not (sample := self._draw(start, size)).usable:
             self.profiles = []
             return False
         self._adopt(start, sample)
-        # If the drift and sigma do not depend on the state, a ridge that carries g and f carries the whole equation.
-        ridge = (
-            len(start.features) == 1 and start.features[0].kind == RIDGE and survey.steady.drift and survey.steady.vol
-        )
-        close = sample.misfit <= CLOSE * np.var(sample.target, axis=1).max()
-        self._exact = engine.dim == 1 or (survey.lines.whole and ridge)
+        self._exact, close = exact, sample.misfit <= CLOSE * np.var(sample.target, axis=1).max()
         self._pure = self._exact or (survey.lines.whole and close)
         if self._pure or close:
             return True

@@ -122,7 +122,7 @@ class Profile:
         loads = respond(engine.dynamics, middle, points, slope_of(self.line, points, self.survey.landscape.logs))[1]
         ratios = np.sum(loads[1:] ** 2, axis=1) / np.sum(loads[0] ** 2)
         ends = np.clip(np.nan_to_num(np.quantile(ratios, [0.01, 0.99]), nan=1.0), *SPREADS)
-        spreads = np.geomspace(*ends, VARIANTS * (1 + self.survey.decides) * (ends[1] > 1.1 * ends[0]))
+        spreads = np.geomspace(ends[0], ends[1], VARIANTS * (1 + self.survey.decides) * bool(ends[1] > 1.1 * ends[0]))
         found = (solve_line(engine, self._packed, q, s, g, times, k) for k in spreads.tolist())
         engine.work += len(spreads) * s.size * times.size * CALLS * 2 * engine.call_cost
         return [replace(self.line, table=profile_table(times, s, u[0])) for u in found if u is not None]

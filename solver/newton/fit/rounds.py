@@ -135,7 +135,7 @@ class Rounds:
                 moved = has_moved(
                     old, self.sample, self.engine.aim.rtol if self.engine.structure.strength == 1 else ROUGH
                 )
-                # A rule that stops too soon leaves less to misfit, so there the later fit gets the benefit of the doubt.
+                # A rule that stops too soon leaves less to misfit, so a later fit gets the benefit of the doubt.
                 lenient = self.survey.decides and self.sample.misfit < LENIENCE * best
                 if self.sample.misfit < best or (moved and self.survey.nature.convexity) or lenient:
                     fallback = step

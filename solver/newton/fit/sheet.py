@@ -48,7 +48,7 @@ class Sheet:
     def refine(self) -> None:
         engine, self._spans = self.engine, self._spans or self._survey()
         engine.work += self.next_cost
-        first, second = (Axis.over(*span, int(count * 1.5 ** min(self.passes, WIDER))) for *span, count in self._spans)
+        first, second = (Axis.over(*span[:4], int(span[4] * 1.5 ** min(self.passes, WIDER))) for span in self._spans)
         self.level, self.passes = self._next_level, self.passes + 1
         times = engine.timeline.grid(self.level).times
         stored = engine.timeline.grid(min(self.level, max(engine.timeline.level_with(STORED), 1))).times
@@ -80,7 +80,7 @@ class Sheet:
 class _Grid:
     def __init__(self, sheet: Sheet, axes: tuple[Axis, Axis]) -> None:
         self.engine, self.axes, self.nodes = sheet.engine, axes, [axis.nodes for axis in axes]
-        self.shape = axes[0].count, axes[1].count
+        self.shape = axes[0].size, axes[1].size
         self.q = np.stack(np.meshgrid(*self.nodes, indexing="ij"), axis=2).reshape(-1, 2)
         self.x = self.engine.dynamics.to_space(self.q)
 

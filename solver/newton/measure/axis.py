@@ -1,11 +1,10 @@
 """The direction of W that R feels most, to which the first Sobol dimensions are turned."""
 
-import copy
-
 import numpy as np
 
 from ...paths.dynamics import respond
 from ...paths.lanes import LANES
+from ...paths.noise import generator
 from ...paths.sobol import new_keys
 from ..surrogate.function import Surrogate
 from ..walk.engine import Course, Engine
@@ -25,10 +24,12 @@ def find_axis(engine: Engine, level: int) -> np.ndarray:
     sigma = respond(engine.dynamics, 0.0, start[0, :, 0], np.eye(d))[1]
     engine.work += (d + 1) * LANES * course.path_cost
 
+    seeds = np.random.SeedSequence(rng.integers(2**63, size=2))
+
     def values(move: np.ndarray) -> np.ndarray:
-        (walker, motion), out = course.kit(copy.deepcopy(rng)), np.empty((WEIGHT + 1, 1, LANES))
+        (walker, motion), out = course.kit(generator(seeds)), np.empty((WEIGHT + 1, 1, LANES))
         moved = start + NUDGE * engine.problem.horizon**0.5 * move[:, None]
-        couple(walker, course.bridge, motion, NO_TWIN, keys, np.zeros((1, 2), np.int64), moved, NO_ENDS, out)
+        couple(walker, course.bridge, motion, NO_TWIN, keys, np.zeros((1, 2), np.int64), moved, 0, NO_ENDS, out)
         return out[BARE_FINE, 0]
 
     slopes = np.nan_to_num(np.array([values(move) for move in sigma.T]) - values(np.zeros(d)), posinf=0.0, neginf=0.0)

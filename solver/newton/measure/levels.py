@@ -160,6 +160,8 @@ class Levels:
         means, deviations = np.abs(self.reading.means), self.reading.deviations
         least = means[TOP_GAP] - deviations[TOP_GAP]
         ratio = (means[NEXT_GAP] + deviations[NEXT_GAP]) / least if least > 0 else math.inf
+        if self.engine.events.obstacle.address:  # a jump or a peak in it gives order 1/2, so a higher one must be shown
+            ratio = (means[NEXT_GAP] - deviations[NEXT_GAP]) / (means[TOP_GAP] + deviations[TOP_GAP])
         # If the earlier change is larger than the gap after it, it only shows that a grid was too coarse.
         sizes = np.hypot(means, deviations)
         guard = min(1 / (2 * self._ratio), sizes[NEXT_GAP] / sizes[EARLIER])

@@ -33,7 +33,7 @@ def send_pairs(
     horizon, left = course.times[-1], course.times[-1] - course.times[date]
     size, out = OFFSET * min(left, horizon / max(growth, 1.0)) ** 0.5, np.empty((count, 2, LANES))
     pushes = np.zeros((0, 0, 0))
-    if tilted := tilt.shares.size > 1:
+    if tilted := tilt.shares.size > 1 and tilt.until > horizon:
         # The trunk follows one shift of the tilt. Each pair goes on with it or not, as a coin falls.
         chosen = rng.choice(tilt.shares.size, LANES, p=tilt.shares)
         push = tilt.shifts[chosen].T + tilt.widenings[chosen] ** 0.5 * rng.standard_normal((engine.dim, LANES))

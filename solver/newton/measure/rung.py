@@ -42,7 +42,7 @@ class Rung:
             block, scrambling = np.divmod(np.arange(part.start, part.stop), SCRAMBLINGS)
             (walker, motion), out = course.kit(rng), np.empty((WEIGHT + 1, block.size, LANES))
             which, starts = np.stack([scrambling, first + block], axis=1), self.engine.starts(block.size, rng)
-            apart = couple(walker, course.bridge, motion, shared, self._keys, which, starts, NO_ENDS, out)
+            apart = couple(walker, course.bridge, motion, shared, self._keys, which, starts, 0, NO_ENDS, out)
             values = out[:WEIGHT] * out[WEIGHT]
             sums = np.stack([np.bincount(scrambling, row, SCRAMBLINGS) for row in values.sum(axis=2)], axis=1)
             rest = np.array([np.vdot(values[FINE], out[FINE]), np.abs(values[FINE]).sum(), apart, walker.stiffness[0]])

@@ -3,11 +3,10 @@
 The mean of R is u wherever the paths start, so the pairs' difference in R - v measures what the fit has wrong in z.
 """
 
-import copy
-
 import numpy as np
 
 from ...paths.lanes import LANES, to_lanes, to_rows
+from ...paths.noise import generator
 from ...paths.sobol import new_keys
 from ..walk.engine import Course, Engine
 from ..walk.walks import BARE_FINE, FINE, GAP, NO_ENDS, WEIGHT, couple, kick
@@ -62,10 +61,11 @@ class Strand:
         which, centres = np.stack([scrambling, self.blocks + block], axis=1), self.engine.starts(block.size, rng)
         directions = to_lanes(self._directions(block.size * LANES, rng))
         out, starts = np.empty((2, WEIGHT + 1, block.size, LANES)), np.empty(directions.shape)
+        seeds = np.random.SeedSequence(rng.integers(2**63, size=2))  # both sides have the same noise
         for side, size in zip(out, (self._offset, -self._offset), strict=True):
-            walker, motion = course.kit(copy.deepcopy(rng))
+            walker, motion = course.kit(generator(seeds))
             kick(walker, centres, directions, size, starts)
-            couple(walker, course.bridge, motion, course.shared, self._keys, which, starts, NO_ENDS, side)
+            couple(walker, course.bridge, motion, course.shared, self._keys, which, starts, 0, NO_ENDS, side)
         slopes = (out[0, :WEIGHT] - out[1, :WEIGHT]) * out[0, WEIGHT] / (2 * self._offset)
         sums = np.eye(SCRAMBLINGS)[scrambling].T @ (slopes.transpose(1, 0, 2) @ directions.mT).reshape(block.size, -1)
         largest = np.outer(np.abs(slopes).max(axis=(1, 2)), np.sqrt(np.mean(to_rows(directions[:1]) ** 2, axis=0)))

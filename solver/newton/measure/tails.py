@@ -1,7 +1,8 @@
 """Look where plain paths do not go, and send the estimate's paths there if much of its mean is made there.
 
 *Scouts* are paths whose noise is shifted by up to six standard deviations, each with the weight that undoes this.
-In high dimension they try few of the directions, so they are no proof.
+In high dimension they try few of the directions, so they are no proof. What is rare on an event's date needs the shift
+to come before it, so further parties of scouts aim at some of those dates.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ HEAVY = 3.0  # a mean square over the squared mean size. A normal's is 1.57, and
 WORTH = 0.6  # a tilt must bring the mean square below this share
 EACH, MOST_EACH = 16, 4096  # scouts for each normal of the wide mixture, once a tilt is needed; and in all
 IDLE, EVEN = 0.003, 0.2  # a share below the first, of the largest, is dropped; the second, of the mean, is added
+EARLIER, MAX_PARTIES = 0.55, 6
 MAX_SHIFTS, ROUNDS, ITERATIONS = 128, 3, 10
 
 
@@ -35,20 +37,23 @@ class Scouts(NamedTuple):
     ends: np.ndarray  # W_T / sqrt(T)
 
     @classmethod
-    def send(cls, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, count: int) -> "Scouts":
+    def send(cls, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, count: int, until: float) -> "Scouts":
+        """`ends` is taken at `until`, for a tilt that ends there."""
         course, blocks = Course(engine, surrogate, level, tilt), count // LANES
+        watch = min(int(course.times.searchsorted(until)), course.steps)
         keys, ends = new_keys(engine.rng(), 1, course.bridge.dimensions), np.empty((blocks, engine.dim, LANES))
 
         def task(item: tuple[slice, np.random.Generator]) -> np.ndarray:
             part, rng = item
             which = np.arange(part.start, part.stop)[:, None] * np.array([0, 1])
             (walker, motion), out = course.kit(rng), np.empty((WEIGHT + 1, len(which), LANES))
-            couple(walker, course.bridge, motion, NO_TWIN, keys, which, engine.starts(len(which), rng), ends[part], out)
+            starts = engine.starts(len(which), rng)
+            couple(walker, course.bridge, motion, NO_TWIN, keys, which, starts, watch, ends[part], out)
             return out.reshape(WEIGHT + 1, -1)
 
         out = np.hstack(engine.map(task, engine.tasks(blocks, course.path_cost)))
         values = np.where(np.abs(out) < 1e100, out, 0.0)  # so far out a grid may fail, or a fit
-        return cls.of(values, out[WEIGHT], to_rows(ends) / engine.problem.horizon**0.5)
+        return cls.of(values, out[WEIGHT], to_rows(ends) / course.times[watch] ** 0.5)
 
     @classmethod
     def of(cls, values: np.ndarray, weight: np.ndarray, ends: np.ndarray) -> "Scouts":
@@ -83,8 +88,18 @@ class Tails:
             np.append(np.zeros(len(shifts)), widenings),
             np.append(shares, np.full(widenings.size, WIDE_SHARE * shares.sum())),
         )
-        self.tilt = Tilt.none(engine.dim)
+        self.tilt, self._dates = Tilt.none(engine.dim), _dates(engine)
         self.look_again(surrogate, level)
+        if self._others:  # the tilt is for the date whose scouts have found most
+            squares = [np.mean(party.values[FINE] ** 2 * party.weight) for party in (self.scouts, *self._others)]
+            if (
+                (k := int(np.argmax(squares)))
+                and squares[k] > HEAVY * squares[0]
+                and self._others[k - 1].is_heavy(self.tilt)
+            ):
+                self._dates[0], self._dates[k] = self._dates[k], self._dates[0]
+                self._wide = self._wide._replace(until=self._dates[0])
+                self.look_again(surrogate, level)
         self.heavy = self.scouts.is_heavy(self.tilt)
         if self.heavy:
             self._learn_tilt(surrogate)
@@ -98,23 +113,37 @@ class Tails:
         tilts, sent, scouts = [self._wide], [self.scouts], self.scouts
         while len(tilts) <= ROUNDS and scouts.is_heavy(self.tilt):
             tilts.append(_improved(tilts[-1], scouts))
-            sent.append(Scouts.send(engine, surrogate, self.level, tilts[-1], self.count))
+            sent.append(Scouts.send(engine, surrogate, self.level, tilts[-1], self.count, self._wide.until))
             scouts = Scouts.pooled(sent, tilts)
             if not scouts.square(tilts[-1]) < (WORTH if len(tilts) == 2 else 1.0) * scouts.square(self.tilt):
                 break
             self.tilt = tilts[-1]
-        self.heavy, self._tilted = scouts.is_heavy(self.tilt), self.tilt.weights(self.scouts.ends)
+        self.heavy = scouts.is_heavy(self.tilt)
+        self._weigh()
 
     def look_again(self, surrogate: Surrogate, level: int) -> None:
         """Send scouts on that level's grid. The tilt stays."""
-        self.scouts, self.level = Scouts.send(self.survey.engine, surrogate, level, self._wide, self.count), level
-        self._tilted = self.tilt.weights(self.scouts.ends)
+        self.level, (self.scouts, *self._others) = (
+            level,
+            [
+                Scouts.send(
+                    self.survey.engine, surrogate, level, self._wide._replace(until=date), self.count, self._wide.until
+                )
+                for date in self._dates
+            ],
+        )
+        self._weigh()
+
+    def _weigh(self) -> None:
+        self._parties = [(party, self.tilt.weights(party.ends)) for party in (self.scouts, *self._others)]
 
     def unseen(self, version: int, low: float, high: float) -> float:
         """The part of E[R] that lies beyond the range of the estimate's own weighted paths, doubled."""
-        values, far = self.scouts.values[version] * self._tilted, self.scouts.weight < self._tilted
-        beyond = (values - np.clip(values, low, high))[far]
-        return 2 * abs(float(beyond @ (self.scouts.weight / self._tilted)[far])) / self.count
+        parts = []
+        for party, tilted in self._parties:
+            values, far = party.values[version] * tilted, party.weight < tilted
+            parts.append(abs(float((values - np.clip(values, low, high))[far] @ (party.weight / tilted)[far])))
+        return 2 * max(parts) / self.count
 
     def amplified(self, cloud: Cloud) -> float:
         """What the driver makes of the rare large values of R, beyond second order, doubled.
@@ -142,6 +171,15 @@ class Tails:
         return float(np.mean(np.nan_to_num(below - 2 * here + above, posinf=0.0, neginf=0.0))) / size**2
 
 
+def _dates(engine: Engine) -> list[float]:
+    """Where the parties' shifts end: at the horizon, and at dates such that no event comes much before the next."""
+    found, last = [np.inf], engine.problem.horizon
+    for date in engine.events.dates[::-1].tolist():
+        if date < EARLIER * last and len(found) < MAX_PARTIES:
+            found, last = [*found, date], date
+    return found
+
+
 def _with_plain(shifts: np.ndarray, widenings: np.ndarray, shares: np.ndarray) -> Tilt:
     shares = np.append(PLAIN, (1 - PLAIN) * shares / shares.sum())
     return Tilt(np.vstack([np.zeros(shifts.shape[1]), shifts]), np.append(0.0, widenings), shares)
@@ -163,4 +201,5 @@ def _improved(tilt: Tilt, scouts: Scouts) -> Tilt:
     noise = 2 * moves.shape[1] * np.sum(weights**2, axis=1)
     moves = np.nan_to_num(moves * np.maximum(1 - noise / np.sum(moves**2, axis=1), 0.0)[:, None])
     # Few scouts judge each share, and too small a one costs more than too large a one.
-    return _with_plain(tilt.shifts[kept] + moves, tilt.widenings[kept], shares[kept] + EVEN * shares[kept].mean())
+    moved = _with_plain(tilt.shifts[kept] + moves, tilt.widenings[kept], shares[kept] + EVEN * shares[kept].mean())
+    return moved._replace(until=tilt.until)

@@ -144,8 +144,9 @@ class Work(NamedTuple):
             SPARE,
             d,
         )
-        load, first, adjoint, cross, spare, z = (zeros(size) for size in sizes)
-        y, hedge = zeros(2)
+        ends, rows = np.cumsum(sizes).tolist(), zeros(sum(sizes) + 2)
+        load, first, adjoint, cross, spare, z = (rows[end - size : end] for size, end in zip(sizes, ends, strict=True))
+        y, hedge = rows[-2:]
         features, jet = fit.features, new_jet(fit.features)
         for f in np.flatnonzero((features.kind <= RIDGE) & (not dynamics.local_vol)):  # their loads never change
             low, high, row = fit.support[f]

@@ -89,7 +89,7 @@ def form_at(table: np.ndarray, t: float, out: np.ndarray) -> None:
 class Axis(NamedTuple):
     """Node k lies at centre + width * sinh(first + k * step)."""
 
-    count: int
+    size: int
     centre: float
     width: float
     first: float
@@ -102,12 +102,12 @@ class Axis(NamedTuple):
 
     @property
     def nodes(self) -> np.ndarray:
-        return self.centre + self.width * np.sinh(self.first + self.step * np.arange(self.count))
+        return self.centre + self.width * np.sinh(self.first + self.step * np.arange(self.size))
 
     @property
     def splining(self) -> np.ndarray:
         """The matrix from values at the nodes to coefficients, of which there is one more at each end."""
-        size = self.count + 2
+        size = self.size + 2
         rows = (np.eye(size, k=-1) + 4 * np.eye(size) + np.eye(size, k=1)) / 6
         rows[[0, -1]] = np.diff(np.eye(size), 4, axis=0)[[0, -1]]  # the end pieces go on as their neighbours
         return np.linalg.inv(rows)[:, 1:-1]

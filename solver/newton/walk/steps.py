@@ -52,11 +52,10 @@ class Walker(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, agenda: Agenda) -> "Walker":
         d = dynamics.mu.size
-        arrays = zeros(d), zeros(), np.zeros(SLOTS), *zeros(3, SLOTS, d), zeros(SLOTS, 5)
+        work, (q, dw, last) = Work.of(dynamics, fit), zeros(3, SLOTS, d)
+        scratch = Tangent.of(d), zeros(d), zeros(), np.zeros(SLOTS)
         chains = zeros(SLOTS, int(np.diff(agenda.first).max()), d)
-        return cls(
-            dynamics, structure, fit, Work.of(dynamics, fit), Tangent.of(d), *arrays, chains, agenda, Choice.of()
-        )
+        return cls(dynamics, structure, fit, work, *scratch, q, dw, last, zeros(SLOTS, 5), chains, agenda, Choice.of())
 
 
 @part

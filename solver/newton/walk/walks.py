@@ -27,6 +27,7 @@ def couple(
     keys: np.ndarray,
     blocks: np.ndarray,
     starts: np.ndarray,
+    watch: int,
     ends: np.ndarray,
     out: np.ndarray,
 ) -> float:
@@ -34,7 +35,7 @@ def couple(
 
     `blocks` has rows (scrambling, block). out[:, k] is R - v(0, start), what that exceeds the coarser grid's by,
     both again without the hedge, and the weight.
-    `ends` gets W at the horizon if it has room. Return how far apart the two grids' paths ended.
+    `ends` gets W at the date `watch`, unless that is 0. Return how far apart the two grids' paths ended.
     """
     apart, steps = 0.0, w.fit.times.size - 1
     for k in range(len(blocks)):
@@ -46,6 +47,8 @@ def couple(
         before = date = 0
         for n in range(steps):
             advance(bridge, motion, n, w.dw[0])
+            if n + 1 == watch:
+                copy(motion.now, ends[k])
             if shared.size:
                 add(1.0, w.dw[0], w.dw[1])
             step(w, 0, max(n - 1, 0), n, n + 1, GUIDED)
@@ -60,8 +63,6 @@ def couple(
             out[BARE_GAP, k, b] = out[GAP, k, b] + w.books[0, HEDGES, b] - w.books[1, HEDGES, b] if shared.size else 0.0
         for i in range(w.q.shape[1] if shared.size else 0):
             apart = max(apart, abs(w.q[0, i, 0] - w.q[1, i, 0]) / (abs(w.q[0, i, 0]) + abs(starts[0, i, 0]) + 1e-300))
-        if len(ends):
-            copy(motion.now, ends[k])
     return apart
 
 

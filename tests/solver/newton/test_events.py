@@ -97,7 +97,8 @@ def test_u_and_z_on_both_sides_of_an_event_and_after_saving(tmp_path):
 def test_format_2_opens():
     """The file is a solution of `chooser`, as format 2 first stored it. Never write it again."""
     solution = Solution.load(Path(__file__).parents[1] / "newton_format_2.npz", chooser())
-    assert solution.ci[0] < (4 * math.pi) ** -0.5 < solution.ci[1] and solution.z0_ci[0] < 0.5 < solution.z0_ci[1]
+    assert solution.ci[0] < (4 * math.pi) ** -0.5 < solution.ci[1]
+    np.testing.assert_allclose(solution.z0_ci, 0.5, atol=0.01)
     np.testing.assert_allclose([solution.u(t, -0.8) for t in (0.5 - 1e-9, 0.75)], [0, -0.8], atol=1e-3)
 
 
@@ -121,6 +122,17 @@ def test_a_fixing_and_a_rate_that_jumps_on_its_date():
         forward, lambda t, x, y, z: -0.2 * (t <= 0.5) * y, lambda x: max(x[0] - x[1], 0), 1, events=fixing
     )
     assert_ok_around(problem, math.exp(-0.1) * 100 * (2 * norm.cdf(0.1 * 0.5**0.5) - 1), rtol=3e-3)
+
+
+@pytest.mark.parametrize("date", [0.5, 0.04])
+def test_a_rare_windfall_on_a_date(date):
+    windfall = Event(date, value=lambda t, x, y: max(y, 1e4 * (x[0] > 4.2 * date**0.5) - 100))
+    assert_ok_around(Problem(Brownian(4), None, lambda x: 1 + x[1], 1, events=windfall), 1 + 9899 * norm.sf(4.2), 1e-2)
+
+
+def test_an_obstacle_with_a_jump_whose_dates_leave_a_bias_of_order_one_half():
+    problem = Problem(Brownian(1), None, lambda x: x[0] > 1, 1, obstacle=lambda t, x: x[0] > 1)
+    assert_ok_around(problem, 2 * norm.sf(1), rtol=5e-2)
 
 
 def test_a_price_that_a_move_takes_below_0_is_absorbed_there():

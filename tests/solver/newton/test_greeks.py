@@ -56,5 +56,5 @@ def test_a_z_rtol_that_is_not_met_is_not_ok_and_leaves_y0_as_it_was():
 
 
 def test_the_gradient_is_in_x_and_not_in_the_noise():
-    solution = solve(CASES["correlated"][0], Newton(max_seconds=None, max_work=10))
+    solution = solve(CASES["correlated"][0], Newton(max_seconds=None, max_work=10, z_rtol=0.01))
     np.testing.assert_allclose(solution.gradient(0.5, [1.1, 2.2]), [1, 4.4 * math.exp(0.045)], atol=0.1)
