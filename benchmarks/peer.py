@@ -1,7 +1,7 @@
 """Time to accuracy: Newton, direct and Picard against Deep BSDE, in turn on one thread.
 
-Newton must reach a tenth of the peer's relative error, or 1e-4 if that is larger, in a tenth of its time. It
-is given that target as `rtol`, so its time buys an interval within the target, not only a lucky estimate.
+Newton's `rtol` is a tenth of the peer's relative error, or 1e-4 if that is larger. So its time buys an interval that
+narrow, and not only a lucky estimate.
 """
 
 import argparse
@@ -101,7 +101,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--plot", type=Path, default=Path("results/time_to_accuracy.png"))
     args = parser.parse_args(argv)
     python, results = install(args.environment), {}
-    print("| Case | Peer's error | Peer, s | Target | Newton's error | Newton, s | Speed-up | Peak MB, peer / Newton |")
+    print("| Case | Peer's error | Peer, s | rtol | Newton's error | Newton, s | Speed-up | Peak MB, peer / Newton |")
     print("|---" * 8 + "|")
     for case in (case for case in CASES if args.only in case):
         results[case], target = compare(CASES[case], python, args.seeds)
