@@ -53,9 +53,9 @@ def _warm(case: Case) -> None:
 
 
 def speed(cases: list[Case], repeats: int) -> None:
-    print("| Case | Strategy | Plain loop, s | Solver, s | Speed-up | Target ", end="")
+    print("| Case | Strategy | Plain loop, s | Solver, s | Speed-up ", end="")
     print("| With the interval, s | Peak MB, plain / solver | Gap in y0 |")
-    print("|---" * 9 + "|")
+    print("|---" * 8 + "|")
     for case in cases:
         _warm(case)
         plain_loop.descend(case.problem, type(case.method)(case.method.basis, 2, 2), SEED)
@@ -75,7 +75,7 @@ def speed(cases: list[Case], repeats: int) -> None:
             raise RuntimeError(f"{case.name}: the two sides give {plain.value!r} and {ours.value!r}.")
         print(
             f"| {case.name} | {strategy.name} | {plain.seconds:.3g} | {ours.seconds:.3g} "
-            f"| **{plain.seconds / ours.seconds:.1f}** | {case.target:g} | {whole.seconds:.3g} "
+            f"| **{plain.seconds / ours.seconds:.1f}** | {whole.seconds:.3g} "
             f"| {plain.peak_mb:.0f} / {whole.peak_mb:.0f} | {gap:.0e} |",
             flush=True,
         )

@@ -10,7 +10,6 @@ class Case(NamedTuple):
     name: str
     problem: Problem
     method: Direct | Picard
-    target: float = 1.0  # the speed-up over the plain sparse loop that is aimed at
 
 
 def _rates(*rows: tuple[float, float, float, float]) -> Rates:
@@ -35,16 +34,15 @@ def paper() -> list[Case]:
     c5 = _rates((1, 0, 0.5, 300), (0.95, 0, 5, 500), (1, 0.2, 0.1, 500))
     start = {"start_y": 0.5, "start_z0": -0.2}
     return [
-        Case("quadratic 100, hat, direct", quadratic.make(100), Direct(Hat(3, 3.2), 10, 2000, q100, start_y=5.5), 15),
-        Case("financial 25, hat, direct", financial.make(25), Direct(Hat(3, 2.8), 10, 5000, f25, start_y=8), 2),
-        Case("quadratic 5, pre-wavelet, direct", quadratic.make(5), Direct(Prewavelet(), 10, 2000, q5, **start), 4),
+        Case("quadratic 100, hat, direct", quadratic.make(100), Direct(Hat(3, 3.2), 10, 2000, q100, start_y=5.5)),
+        Case("financial 25, hat, direct", financial.make(25), Direct(Hat(3, 2.8), 10, 5000, f25, start_y=8)),
+        Case("quadratic 5, pre-wavelet, direct", quadratic.make(5), Direct(Prewavelet(), 10, 2000, q5, **start)),
         Case(
             "quadratic 5, pre-wavelet, Picard",
             quadratic.make(5),
             Picard(Prewavelet(), 10, 2000, 6, q5_picard, **start),
-            4,
         ),
-        Case("periodic 3, pre-wavelet, Picard", periodic.make(3), Picard(Prewavelet(), 10, 100_000, 5, p3), 2),
+        Case("periodic 3, pre-wavelet, Picard", periodic.make(3), Picard(Prewavelet(), 10, 100_000, 5, p3)),
         Case("financial 5, hat, direct", financial.make(5), Direct(Hat(), 10, 5000, f5, start_y=5)),
         Case("challenging 1, hat, direct", challenging.make(1), Direct(Hat(), 10, 10_000, c1, start_y=0.5)),
         Case("challenging 2, hat, direct", challenging.make(2), Direct(Hat(), 20, 10_000, c2, start_y=0.1)),

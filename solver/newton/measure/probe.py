@@ -103,7 +103,8 @@ class Probe:
             pairs.trunk.work,
             pairs.trunk.tangent,
         )
-        y, z = work.y + mixes @ dy, work.z + np.tensordot(mixes, dz, 1)
+        w = work.z * bool(course.fit.scale.size)  # a constant has no slope, at whatever z its tangent was taken
+        y, z = work.y + mixes @ dy, w + np.tensordot(mixes, dz, 1)
         x, rows = np.tile(work.local.x.T, (len(mixes), 1)), z.mT.reshape(-1, engine.dim)
         f = call_rows(engine.dynamics.model.driver, course.times[date], x, y.ravel(), rows).reshape(y.shape)
         rho = f - tangent.source - tangent.rate * y - np.sum(tangent.theta * z, axis=1)

@@ -167,9 +167,22 @@ def test_a_value_of_0_by_cancellation_is_ok_with_an_interval_tiny_beside_the_pay
     assert abs(solution.y0) <= half_width < 1e-4 * 2 * black(100, 0.08)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_tangent_does_not_serve_where_z_changes_sign_on_a_few_paths(seed):
+    """Under the better of two drifts, a straddle's paths flee the strike."""
+    problem = Problem(Brownian(1, 1.2), lambda t, x, y, z: 0.5 * abs(z[0]), lambda x: abs(x[0]), 1)
+
+    def beyond(a):  # for Brownian motion with the drift 0.5, reflected at 0
+        return norm.sf(a - 1.7) + math.exp(a) * norm.sf(a + 1.7)
+
+    solution = solve(problem, Newton(max_seconds=None), seed)
+    assert abs(solution.y0 - integrate.quad(beyond, 0, 12)[0]) <= solution.ci[1] - solution.ci[0]
+
+
 # The first draw of each family, and every one that has shown a fault.
 @pytest.mark.parametrize(
-    ("seed", "index", "max_dim"), [*((1, k, 6) for k in range(len(FAMILIES))), (0, 4, 100), (0, 79, 100)]
+    ("seed", "index", "max_dim"),
+    [*((1, k, 6) for k in range(len(FAMILIES))), (0, 4, 100), (0, 79, 100), (1221, 97, 100)],
 )
 def test_a_slice_of_the_gauntlet_is_never_wrong(seed, index, max_dim):
     case = draw(seed, index, max_dim)
