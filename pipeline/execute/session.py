@@ -53,7 +53,14 @@ def ray_session(executor: Executor) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _embedded(workers: int | None) -> Iterator[None]:
-    os.environ.update(ray_variables(loopback=True), RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=_TOKEN)
+    os.environ.update(ray_variables(loopback=True))
+    # Left behind, the token would outrank the user's own in every command that this process starts.
+    with variables({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _TOKEN}), _local(workers):
+        yield
+
+
+@contextlib.contextmanager
+def _local(workers: int | None) -> Iterator[None]:
     import ray
 
     others = set(stopping.descendants())

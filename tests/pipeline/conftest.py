@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from support.project import Project
 from support.servers import MlflowServer, Relay
@@ -20,3 +22,11 @@ def mlflow_server(tmp_path_factory):
 def relay(mlflow_server):
     with Relay(mlflow_server.port) as relay:
         yield relay
+
+
+@pytest.fixture(autouse=True)
+def no_token_is_left_behind():
+    """That of an embedded Ray would outrank the user's own in the commands that this process starts."""
+    before = os.environ.get("RAY_AUTH_TOKEN")
+    yield
+    assert os.environ.get("RAY_AUTH_TOKEN") == before

@@ -29,7 +29,7 @@ EXPERIMENTS = {
     "bifurcation": (SMALL, 63, {"bifurcation"}),
     "convergence": ((FEW_PATHS,), 14, {"convergence"}),
     "literature": ((LITTLE_WORK,), 30, {"errors", "cost"}),
-    "early_exercise": ((LITTLE_WORK, "problem.dim=2"), 4, {"errors"}),
+    "early_exercise": ((LITTLE_WORK, "problem.dim=1,2"), 4, {"errors"}),
 }
 EXERCISED = {"max_call", "american_put"}
 

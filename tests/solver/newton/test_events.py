@@ -98,7 +98,7 @@ def test_format_2_opens():
     """The file is a solution of `chooser`, as format 2 first stored it. Never write it again."""
     solution = Solution.load(Path(__file__).parents[1] / "newton_format_2.npz", chooser())
     assert solution.ci[0] < (4 * math.pi) ** -0.5 < solution.ci[1]
-    np.testing.assert_allclose(solution.z0_ci, 0.5, atol=0.01)
+    np.testing.assert_allclose(solution.z0_ci, [[0.50086], [0.51034]], atol=1e-5)  # as stored
     np.testing.assert_allclose([solution.u(t, -0.8) for t in (0.5 - 1e-9, 0.75)], [0, -0.8], atol=1e-3)
 
 

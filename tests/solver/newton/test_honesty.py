@@ -93,8 +93,7 @@ def test_a_driver_with_its_kinks_at_the_solution():
     """z has three positive components and seven that are 0, so the driver is a drift of 0.3 in those three."""
     problem = Problem(Brownian(10), lambda t, x, y, z: 0.3 * np.abs(z).sum(), lambda x: math.tanh(x[:3].sum()), 1)
     solution, truth = solve(problem, SMALL), gaussian_mean(lambda s: math.tanh(s * 3**0.5 + 0.9), None)
-    assert holds(solution, truth)
-    assert solution.y0 == pytest.approx(truth, rel=5e-3)
+    assert abs(solution.y0 - truth) <= solution.ci[1] - solution.ci[0] < 2e-3 * truth
 
 
 def test_a_payoff_with_a_jump():
