@@ -18,11 +18,14 @@ BENCHMARKS = {
     "quadratic_bias": "why the direct algorithm misses on the quadratic model at d = 5",
     "sweep": "the pipeline's cost for each run, and two workers against one",
 }
+FOLDERS = dict.fromkeys(("sgd", "quadratic_bias"), "descent.") | dict.fromkeys(
+    ("peer", "linear", "exercise", "release"), "rivals."
+)
 
 
 def main(argv: list[str]) -> int:
     if argv and argv[0] in BENCHMARKS:
-        importlib.import_module(f".{argv[0]}", __package__).main(argv[1:])
+        importlib.import_module(f".{FOLDERS.get(argv[0], '')}{argv[0]}", __package__).main(argv[1:])
         return 0
     print("Usage: scripts/benchmark NAME [--help]\n")
     print("\n".join(f"  {name:<15} {text}" for name, text in BENCHMARKS.items()))

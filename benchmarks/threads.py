@@ -14,7 +14,7 @@ from sparse_bsde.solver.catalogue import arctan, financial, financial_100, hjb, 
 from sparse_bsde.solver.method import Method
 from sparse_bsde.solver.paths.team import Team
 
-from . import sgd_cases
+from .descent import sgd_cases
 
 LEAST_SECONDS = 10.0  # a quick case is repeated for at least this long
 

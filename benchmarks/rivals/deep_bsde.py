@@ -1,4 +1,4 @@
-"""Train the peer, `StepwiseSolver` of deep-fbsde-nn, on one case. Run by benchmarks/peer.py in its own environment.
+"""Train the peer, `StepwiseSolver` of deep-fbsde-nn, on one case. Run by peer.py in its own environment.
 
 Prints JSON: processor seconds and y0 at each checkpoint, and the peak memory. The settings are those that the
 solver's docstring recommends for the dimension. It finds its own starting value, the mean of g.

@@ -17,7 +17,7 @@ import numpy as np
 from sparse_bsde.solver import Diffusion, GeometricBrownian, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import arctan
 
-from .measure import measure
+from ..measure import measure
 
 RATE, VOL, CORRELATION = 0.03, 0.2, 0.3
 SPEED, LEVEL, NOISE, LEVERAGE = 2.0, 0.04, 0.3, -0.7  # of Heston's variance

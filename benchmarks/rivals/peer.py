@@ -19,7 +19,7 @@ from sparse_bsde.pipeline.execute.build import build_method, build_problem, cons
 from sparse_bsde.pipeline.plan.grid import plan
 from sparse_bsde.solver import Newton, Problem, catalogue, solve
 
-from .measure import measure
+from ..measure import measure
 
 CASES = {
     "quadratic d = 5": ["problem=quadratic", "problem.dim=5"],

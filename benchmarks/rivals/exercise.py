@@ -12,7 +12,7 @@ from typing import Any
 from sparse_bsde.solver import Newton, solve
 from sparse_bsde.solver.catalogue import max_call
 
-PEER = Path(__file__).parents[1] / ".venv-peer" / "quantlib"
+PEER = Path(__file__).parents[2] / ".venv-peer" / "quantlib"
 WIDTHS = {50: 0.385, 100: 0.505, 200: 0.508, 500: 0.475}  # of Becker, Cheridito and Jentzen's intervals
 
 

@@ -22,8 +22,8 @@ from sparse_bsde.solver.sgd.field import GridField
 from sparse_bsde.solver.sgd.sizes import Strategy, choose
 from sparse_bsde.solver.sgd.training import Trainer
 
+from ..measure import Timing, measure
 from . import plain_loop, sgd_cases, sgd_kernels
-from .measure import Timing, measure
 from .sgd_cases import Case
 
 SEED = 0

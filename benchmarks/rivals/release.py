@@ -17,9 +17,9 @@ from typing import Any
 
 from sparse_bsde.solver import Newton, catalogue, solve
 
-from .gauntlet import draw
+from ..gauntlet import draw
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def serve() -> None:
@@ -37,7 +37,7 @@ def serve() -> None:
 @contextlib.contextmanager
 def _servers(commit: str) -> Iterator[list[subprocess.Popen[str]]]:
     archive = subprocess.run(["git", "archive", commit, "solver"], cwd=ROOT, capture_output=True, check=True).stdout
-    command = [sys.executable, "-W", "ignore", "-c", "from benchmarks.release import serve; serve()"]
+    command = [sys.executable, "-W", "ignore", "-c", "from benchmarks.rivals.release import serve; serve()"]
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(Path(folder, "sparse_bsde"), filter="data")

@@ -1,0 +1,1 @@
+"""Newton against other solvers, and against its own earlier commits."""
