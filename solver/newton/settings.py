@@ -43,7 +43,7 @@ class Newton:
 
     def estimate(self, problem: Problem) -> Cost:
         seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
-        samples = 1.2e9 + problem._dated * min(1e8 * problem.dim, 2.4e9)  # an exercise rule is fitted on more paths
+        samples = 1.2e9 + problem._dated * min(1e8 * problem.dim, 3e9)  # an exercise rule is fitted on more paths
         return Cost(samples + 3e5 * problem.dim + 24 * problem.dim**2, seconds)
 
     def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
