@@ -59,7 +59,7 @@ def narrow(dims: list[int], threads: int | None) -> None:
     print("| d | Status | Interval | Times narrower | Seconds | Peak GB so far |\n" + "|---" * 6 + "|")
     for dim in dims:
         found = solve(max_call.make(dim), Newton(0, WIDTHS[dim] / 20, None, 2000), threads=threads)
-        (low, high), peak = found.ci, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        (low, high), peak = found.ci, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
         print(
             f"| {dim} | {found.status} | {low:.3f} to {high:.3f} | {WIDTHS[dim] / (high - low):.1f} "
             f"| {found.runtime_s:.0f} | {peak:.1f} |",

@@ -32,10 +32,8 @@ FAILURES = {
 TRIAL = 16.0  # times the cost of setting up: the most that is ventured on that before a hedge is tried
 EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
 MORE_SCOUTS, MAX_SCOUTS = 8, 65536
-BETTER_TILT, FIRST_SIGHT = (
-    0.7,
-    0.1,
-)  # forecasts of the variance that is left by a better tilt, and by one that was amiss
+# Forecasts of the share of the variance that is left by a better tilt, and by one that had missed something.
+BETTER_TILT, FIRST_SIGHT = 0.7, 0.1
 START_POINTS, MAX_START_POINTS = 4096, 2**22
 
 

@@ -84,11 +84,15 @@ class NewtonField:
         """Where the obstacle or an event at t sets the value, whatever going on would bring."""
         if not (self.events and self.events.has_values):
             return np.zeros(len(x), bool)
-        events, dynamics, t = self.events, self.dynamics, self._snapped(t)
-        q = dynamics.to_state(x)
-        after = np.maximum(self._values(t, dynamics.to_space(events.through(dynamics, t, q)[0]))[:, :1], events.least)
-        values = events.through(dynamics, t, q, after + STEP * np.abs(after).max() * np.arange(2))[1]
+        t, q = self._snapped(t), self.dynamics.to_state(x)
+        after = self._after(self.events, t, q)
+        values = self.events.through(self.dynamics, t, q, after + STEP * np.abs(after).max() * np.arange(2))[1]
         return (values[:, 0] == values[:, 1]) & after.any()
+
+    def _after(self, events: Events, date: float, q: np.ndarray) -> np.ndarray:
+        """The value of going on from where that date's moves take the states, as a column."""
+        moved = self.dynamics.to_space(events.through(self.dynamics, date, q)[0])
+        return np.maximum(self._values(date, moved)[:, :1], events.least)
 
     def _snapped(self, t: float) -> float:
         """The timeline's date on the same side of an event as t, if t lies between the two."""
@@ -104,8 +108,7 @@ class NewtonField:
         fitted = np.maximum(self._values(t, x)[:, :1], events.least)
         for date in events.dates[(t < events.dates) & (events.dates < t + BRINK * self.horizon)][:1] if len(x) else []:
             q = dynamics.to_state(x)
-            after = self._values(date, dynamics.to_space(events.through(dynamics, date, q)[0]))[:, :1]
-            exact = events.through(dynamics, date, q, np.maximum(after, events.least))[1]
+            exact = events.through(dynamics, date, q, self._after(events, date, q))[1]
             fitted = exact + (fitted - exact) * (date - t) / (BRINK * self.horizon)
         return np.maximum(fitted[:, 0], call_rows(events.obstacle, t, x)) if events.obstacle.address else fitted[:, 0]
 

@@ -20,9 +20,8 @@ from .rounds import STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
 from .sheet import Sheet
 
 CLOSE = 0.02  # of the variance of Y: a start that leaves less needs no regression
-MILD = (
-    3.0  # standard deviations: a driver that reaches farther is too strong for a sheet, whose steps are explicit in it
-)
+# In standard deviations. A driver that reaches farther is too strong for a sheet, whose steps are explicit in it.
+MILD = 3.0
 LUCK = 1.3  # the factor by which the loss of an equally good fit may be larger, on other paths
 START_SHARE = 0.25  # of the budget, for the profiles
 # The driver's strength rises by steps that grow and shrink by this factor, down to the least share of what is reached.
@@ -76,10 +75,15 @@ class Learner(Rounds):
             return self._sheet.level
         return self.profiles[0].level if self.surrogate.is_sum and self.profiles else self.sample.level
 
+    @property
+    def _open_sheet(self) -> Sheet | None:
+        """The sheet, if refining it is the next way to a better fit."""
+        return self._sheet if self._sheet and not self._exact and self._sheet.next_cost < np.inf else None
+
     def next_cost(self, level: int, larger: bool = True) -> float:
         """The work that `improve` is likely to take, or infinity if it has nothing left to try."""
-        if self._sheet and not self._exact and self._sheet.next_cost < np.inf:
-            return self._sheet.next_cost
+        if sheet := self._open_sheet:
+            return sheet.next_cost
         if self._pure and (cost := self._refining_cost()) < np.inf:
             return cost
         if self.state == "solved":
@@ -97,8 +101,8 @@ class Learner(Rounds):
     def improve(self, level: int, larger: bool = True) -> bool:
         """Refine the profiles, or run a stage on at least that level. Say whether the surrogate changed."""
         before = self.surrogate
-        if self._sheet and not self._exact and self._sheet.next_cost < np.inf:
-            self._refine_sheet(self._sheet)
+        if sheet := self._open_sheet:
+            self._refine_sheet(sheet)
         elif self._pure and self._refining_cost() < np.inf:
             for profile in self.profiles:
                 profile.refine()

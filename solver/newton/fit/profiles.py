@@ -95,9 +95,8 @@ class Profile:
         u, self._stakes = found
         if self._jumps.size:  # between the last two times, a share of the jump itself would make a spike in z
             brinks = np.append(np.searchsorted(times, engine.events.dates) - 1, -1)
-            brinks = (
-                brinks[-1:] if engine.events.obstacle.address else brinks
-            )  # an exercise rule needs them as they are
+            if engine.events.obstacle.address:  # an exercise rule needs the rows before events as they are
+                brinks = brinks[-1:]
             u[brinks] = u[brinks - 1]
         self.feature = replace(self.line, table=profile_table(times, s, u))
         if self._solution:

@@ -55,8 +55,10 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     typical = np.median(rough[1:-1] ** 2, axis=0) + 0.1 * np.mean(rough[1:-1] ** 2, axis=0)
     coefficient = solve(prior, varying / (typical + 1e-200))
     levels = data.mean - np.sum(shapes @ coefficient[:, 1:] * means[:, 1:-1], axis=1)
-    coefficient[:, 0] = levels if data.knots.size else 0.0
-    coefficient = coefficient if data.knots.size else _with_levels(coefficient, data.clock, levels)
+    if data.knots.size:
+        coefficient[:, 0] = levels
+    else:
+        coefficient = _with_levels(coefficient, data.clock, levels)
 
     used = sorted({f for term in terms for f, _ in term})
     renamed = [tuple((used.index(f), degree) for f, degree in term) for term in terms]

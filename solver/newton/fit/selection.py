@@ -28,10 +28,9 @@ def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Cho
     marks = (np.arange(DATES) + 0.6) / DATES
     dates = [*np.searchsorted(np.cumsum(data.weights), marks).tolist(), data.weights.size * 7 // 8]
     if data.knots.size:  # the dates of events matter most
-        dates = (np.flatnonzero(data.brinks)[np.linspace(0, data.brinks.sum() - 1, DATES).astype(int)] + 1).tolist() + [
-            n - data.brinks[n] for n in dates[:: DATES - 1]
-        ]
-        dates = sorted(set(dates))
+        events = np.flatnonzero(data.brinks) + 1
+        spaced = events[np.linspace(0, events.size - 1, DATES).astype(int)].tolist()
+        dates = sorted({*spaced, *(n - data.brinks[n] for n in dates[:: DATES - 1])})
     derived = [f for f in np.flatnonzero(allowed).tolist() if data.features[f].derived]
     simple: list[Term] = [((f, k),) for f in derived for k in (1, 2, 3)]
     best = _forward(data, dates, [(), *(t for t in start if all(allowed[f] for f, _ in t)), *simple], most)
