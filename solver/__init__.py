@@ -1,5 +1,6 @@
 """Solvers for high-dimensional semilinear PDEs. These names are the public interface; submodules are not."""
 
+from .equation.domain import Ball, Box, Dirichlet, Neumann, Region
 from .equation.events import Event
 from .equation.forward import Brownian, Diffusion, GeometricBrownian, Uniform
 from .equation.problem import Problem
@@ -10,13 +11,17 @@ from .solving import check, solve
 from .validate import InputError
 
 __all__ = [
+    "Ball",
+    "Box",
     "Brownian",
     "Diffusion",
     "Direct",
+    "Dirichlet",
     "Event",
     "GeometricBrownian",
     "Hat",
     "InputError",
+    "Neumann",
     "Newton",
     "OutsideRegionWarning",
     "Picard",
@@ -24,6 +29,7 @@ __all__ = [
     "Problem",
     "Rate",
     "Rates",
+    "Region",
     "Solution",
     "Uniform",
     "check",

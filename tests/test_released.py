@@ -7,11 +7,11 @@ import pytest
 
 PROBLEMS = (
     "quadratic financial arctan challenging periodic hjb allen_cahn financial_100 default_risk burgers barenblatt "
-    "max_call american_put"
+    "max_call american_put barrier ball fisher_kpp"
 )
 NAMES = {
     "solver": "Brownian Diffusion Direct Event GeometricBrownian Hat InputError Newton OutsideRegionWarning Picard "
-    "Prewavelet Problem Rate Rates Solution Uniform check solve",
+    "Prewavelet Problem Rate Rates Solution Uniform check solve Ball Box Dirichlet Neumann Region",
     "solver.catalogue": f"NAMES {PROBLEMS}",
     **{f"solver.catalogue.{name}": "make reference" for name in PROBLEMS.split()},
     "solver.catalogue.periodic": "make reference exact",
@@ -29,7 +29,12 @@ ARGUMENTS = {
     "GeometricBrownian": "dim x0 drift vol correlation",
     "Diffusion": "dim x0 drift vol correlation",
     "Uniform": "low high",
-    "Problem": "forward driver terminal horizon driver_dy driver_dz features periodic events obstacle",
+    "Problem": "forward driver terminal horizon driver_dy driver_dz features periodic events obstacle domain boundary",
+    "Box": "low high",
+    "Ball": "center radius",
+    "Region": "level",
+    "Dirichlet": "value",
+    "Neumann": "flux",
     "Event": "times move value",
     "Newton": "rtol atol max_seconds max_work z_rtol",
     "Direct": "basis steps samples rates",

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..compiling.fingerprint import Fingerprint
 from .problem import Problem
-from .trial import spread
 
 # Another processor, or another number of BLAS threads, rounds the same computation differently.
 ROUNDING = 1e-9
@@ -32,7 +31,7 @@ class Outline(NamedTuple):
         for name, value in given.items():
             prints[name].add(name, value)
         if any(found.opaque for found in prints.values()):  # then the functions are known by what they give
-            points = spread(problem.forward, problem.horizon, problem._functions)
+            points = problem._spread()
             prints["values"] = Fingerprint()
             prints["values"].add("", {name: user.where_defined(points)[1] for name, user in problem._functions.items()})
         for name, found in prints.items():

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from ..compiling.function import UserFunction
+from ..compiling.function import Point, UserFunction
 from ..validate import InputError, number
+from .domain import Dirichlet, Domain, Neumann
+from .enclosure import check_domain
 from .events import Event, check_obstacle, checked
 from .forward import Forward
 from .trial import spread, try_functions
@@ -31,6 +33,8 @@ class Problem:
     periodic: all functions have period 1 in each coordinate of x.
     events: `Event`s, which move the state or change the value on their dates.
     obstacle: a function of (t, x) that u never falls below, as when one may stop at any time.
+    domain: a `Box`, `Ball` or `Region` in which the equation holds. None is the whole space.
+    boundary: the condition on its wall, `Dirichlet` or `Neumann`.
     """
 
     forward: Forward
@@ -43,6 +47,8 @@ class Problem:
     periodic: bool = False
     events: Sequence[Event] = ()
     obstacle: Callable[..., Any] | None = None
+    domain: Domain | None = None
+    boundary: Dirichlet | Neumann | None = None
     _functions: dict[str, UserFunction] = field(init=False, repr=False)
     _constants: dict[Any, Any] = field(init=False, repr=False, default_factory=dict)
 
@@ -53,9 +59,10 @@ class Problem:
         object.__setattr__(self, "features", features)
         object.__setattr__(self, "horizon", number("horizon", self.horizon, above=0))
         object.__setattr__(self, "events", checked(self.events, self.horizon))
+        check_domain(self.domain, self.boundary, self.forward, self.periodic)
         object.__setattr__(self, "_functions", try_functions(self.forward, self.horizon, vars(self)))
         if self.obstacle is not None:
-            check_obstacle(self._functions, self.horizon, spread(self.forward, self.horizon, self._functions))
+            check_obstacle(self._functions, self.horizon, self._spread())
 
     def __repr__(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
@@ -74,6 +81,9 @@ class Problem:
         """Whether anything happens between the start and the horizon."""
         return bool(self.events) or self.obstacle is not None
 
+    def _spread(self) -> list[Point]:
+        return spread(self.forward, self.horizon, self._functions, self.domain)
+
     def compile(self) -> "Model":
         """Compile the functions, or warn of the line that keeps one in Python. `solve` does this itself.
 
@@ -81,4 +91,4 @@ class Problem:
         """
         from ..compiling.compiler import compile_model
 
-        return compile_model(self._functions, self._constants, spread(self.forward, self.horizon, self._functions))
+        return compile_model(self._functions, self._constants, self._spread())

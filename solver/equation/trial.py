@@ -10,6 +10,8 @@ import numpy as np
 
 from ..compiling.function import Point, UserFunction
 from ..validate import InputError
+from .domain import Domain, Region, datum_of
+from .enclosure import check_level, drawn_in, on_wall
 from .events import own_times
 from .forward import Diffusion, Forward, GeometricBrownian
 
@@ -43,6 +45,10 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
         start._replace(t=horizon * k / POINTS, x=forward.x0 + reach * rng.uniform(0.1, 1, forward.dim))
         for k in range(POINTS)
     ]
+    domain = given["domain"]
+    if isinstance(domain, Region):
+        attempt("domain.level", domain.level, "x", [start])
+    near = drawn_in(domain, forward.x0, near)
     terminal = attempt("terminal", given["terminal"], "x", near)
     near = [p._replace(y=float(terminal(p)) + rng.uniform(0, 0.1), z=rng.normal(0, 0.1, forward.dim)) for p in near]
     if isinstance(forward, Diffusion):
@@ -60,6 +66,14 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
             attempt(f"events[{k}].value", event.value, "txy", own_times(event, near))
     if given["obstacle"] is not None:
         attempt("obstacle", given["obstacle"], "tx", near)
+    if domain is not None:
+        name, datum = datum_of(given["boundary"])
+        if callable(datum) or isinstance(domain, Region):
+            wall = on_wall(domain, forward.x0, spread(forward, horizon, tried))
+            if isinstance(domain, Region):
+                check_level(attempt("domain.level", domain.level, "x", near), forward.x0, wall)
+            if callable(datum):
+                attempt(name, datum, "tx", wall or near)
     if given["periodic"]:
         for function in tried.values():
             _check_period(function, rng)
@@ -89,7 +103,9 @@ def _count_noises(forward: Diffusion) -> int | None:
     return noises if noises < dim else None
 
 
-def spread(forward: Forward, horizon: float, functions: Mapping[str, UserFunction]) -> list[Point]:
+def spread(
+    forward: Forward, horizon: float, functions: Mapping[str, UserFunction], domain: Domain | None = None
+) -> list[Point]:
     """Points scattered as the paths are, each reached from the start in one step. Half lie near the horizon."""
     rng, dim = np.random.default_rng(0), forward.dim
     width = dim ** max(1, *(user.rank for user in functions.values()))
@@ -106,6 +122,7 @@ def spread(forward: Forward, horizon: float, functions: Mapping[str, UserFunctio
         x = start * np.exp(step - vol**2 * t / 2) if isinstance(forward, GeometricBrownian) else start + step
         z = rng.standard_normal((count, dim))
         points = [Point(time, place, 0.0, slope) for time, place, slope in zip(t[:, 0].tolist(), x, z, strict=True)]
+        points = drawn_in(domain, forward.x0, points)
         # y is about as large as g, and z is what would move it that far by the horizon.
         ends = functions["terminal"].where_defined(points)[1]
         centre, size = (ends.mean(), ends.std() or 1.0) if ends.size else (0.0, 1.0)

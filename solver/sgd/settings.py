@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..equation.problem import Problem
-from ..method import Cost
+from ..method import Cost, refuse_extras
 from ..paths.team import Team
 from ..solution import Field, Solution
 from ..storage import FIELDS
@@ -51,8 +51,7 @@ class Descent:
 
     def estimate(self, problem: Problem) -> Cost:
         """Forecast the memory and time of a solve."""
-        if problem._dated:
-            raise InputError(f"{type(self).__name__} cannot solve a problem with events or an obstacle. Use Newton.")
+        refuse_extras(self, problem)
         return forecast(self._sizes(problem))
 
     def run(self, problem: Problem, seed: int, team: Team, report: Callable[[str], None]) -> Solution:

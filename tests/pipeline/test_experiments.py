@@ -30,8 +30,9 @@ EXPERIMENTS = {
     "convergence": ((FEW_PATHS,), 14, {"convergence"}),
     "literature": ((LITTLE_WORK,), 30, {"errors", "cost"}),
     "early_exercise": ((LITTLE_WORK, "problem.dim=1,2"), 4, {"errors"}),
+    "boundaries": ((LITTLE_WORK, "problem.dim=1"), 6, {"errors"}),
 }
-EXERCISED = {"max_call", "american_put"}
+EXERCISED = {"max_call", "american_put", "barrier", "ball", "fisher_kpp"}
 
 
 @pytest.fixture

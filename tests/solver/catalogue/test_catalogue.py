@@ -29,6 +29,10 @@ KNOWN = [
     ("barenblatt", {}, 77.104879, 1e-6),
     *(("american_put", {"dim": dim}, value, 1e-5) for dim, value in {1: 0.060904, 5: 0.10738, 40: 0.16803}.items()),
     ("american_put", {"dim": 1, "spot": 36, "strike": 40, "rate": 0.06}, 4.48667, 9e-5),
+    ("barrier", {}, 6.7924, 6e-5),  # Haug's formulas
+    ("barrier", {"low": None, "high": 105}, 2.3580, 6e-5),
+    ("barrier", {"low": 60, "high": 140, "rebate": 0, "rate": 0.1, "dividend": 0}, 6.3383, 6e-5),
+    *(("fisher_kpp", {"dim": dim}, value, 5e-5) for dim, value in {1: 0.99959, 5: 0.99797, 10: 0.99595}.items()),
 ]
 
 

@@ -168,7 +168,7 @@ def test_a_value_that_is_undefined_on_the_paths_is_named():
 
 @pytest.mark.parametrize("method", [Direct(), Picard()])
 def test_other_methods_refuse(method):
-    with pytest.raises(InputError, match="events or an obstacle. Use Newton"):
+    with pytest.raises(InputError, match="(events|an obstacle). Use Newton"):
         solve(chooser(), method)
 
 
