@@ -8,7 +8,7 @@ import numpy as np
 
 from sparse_bsde.solver import Problem
 
-from . import events
+from . import boundaries, events
 from .dice import MAX_DIM, Dice, Drawn
 from .families import asian, control, curves, frictions, options, rainbow, reactions, square_root, waves
 
@@ -42,6 +42,7 @@ PLAIN = "plain"
 SETS: dict[str, dict[str, Callable[[Dice], Drawn]]] = {
     PLAIN: FAMILIES,
     "events": {family.__name__: family for family in events.FAMILIES},
+    "boundaries": {family.__name__: family for family in boundaries.FAMILIES},
 }
 
 

@@ -30,8 +30,8 @@ class Market:
     notional: float  # the units of the index that a contract covers
 
     @classmethod
-    def draw(cls, dice: Dice, shortest: float = 0.02, most: int = MAX_DIM) -> "Market":
-        dim, horizon, rate = dice.dim(most), dice.log(shortest, 10), dice.log(0.002, 0.1)
+    def draw(cls, dice: Dice, shortest: float = 0.02, most: int = MAX_DIM, least: int = 1) -> "Market":
+        dim, horizon, rate = max(dice.dim(most), least), dice.log(shortest, 10), dice.log(0.002, 0.1)
         spots = dice.x_unit() * dice.logs(0.5, 2, dim)
         vol = dice.log(0.08, 0.4) * dice.logs(0.6, 1.6, dim)
         growth = rate - dice.rng.uniform(0, 0.04, dim)

@@ -33,11 +33,13 @@ def march(
     terms: Terms,
     floor: np.ndarray,
     lifts: np.ndarray,
+    edges: np.ndarray,
 ) -> np.ndarray:
-    """A step for each of `lifts`, after which u is at least that multiple of `floor`. Both ends stay as they are."""
+    """A step for each of `lifts`, after which u is at least that multiple of `floor`. `edges` has u at both ends."""
     u, new = u.copy(), u.copy()
-    for lift in lifts:
+    for k, lift in enumerate(lifts):
         _step(u, new, 1 / h, dt, drift, vol, terms, floor, lift)
+        new[0], new[-1] = edges[k, 0], edges[k, 1]
         u, new = new, u
     return u
 

@@ -46,6 +46,8 @@ class Line:
     jumps: Sequence[float] = ()  # the levels where g or a date's result may jump
     obstacle: Profile | None = None
     fade: float = 0.0  # the obstacle is multiplied by 1 + fade * (1 - t / horizon)
+    walls: tuple[Profile | None, Profile | None] = (None, None)  # u at each end, as a function of t; None if open
+    fineness: float = 1.0  # divides STEP
 
     def solve(self) -> float:
         """u at t = 0 and s = 0."""
@@ -53,18 +55,27 @@ class Line:
 
     def _on_grid(self, refine: int) -> float:
         low, high = self.ends
-        s, h = np.linspace(low, high, refine * math.ceil((high - low) / STEP) + 1, retstep=True)
+        s, h = np.linspace(low, high, refine * math.ceil((high - low) * self.fineness / STEP) + 1, retstep=True)
         drift, vol = self.drift(s), self.vol(s)
         floor = self.obstacle(self.level(s)) if self.obstacle else np.full_like(s, _NO_FLOOR)
         longest = COURANT * (refine * h / vol.max()) ** 2
-        u, later = self._averaged(self.terminal, s), self.horizon
+        u, later = self._averaged(self.terminal, s, self.horizon), self.horizon
         for t in sorted({0.0, *(t for dates in self.dates for t in dates.times)}, reverse=True):
             times, dt = np.linspace(later, t, refine**2 * math.ceil((later - t) / longest) + 1, retstep=True)
             lifts = 1 + self.fade * (1 - times[1:] / self.horizon)
-            u, later = march(u, h, -dt, drift, vol, Terms(*map(float, self.terms)), floor, lifts), t
+            edges = self._edges(times[1:], u)
+            u, later = march(u, h, -dt, drift, vol, Terms(*map(float, self.terms)), floor, lifts, edges), t
             if t:
-                u = self._averaged(self._before(t, CubicSpline(s, u)), s)
+                u = self._averaged(self._before(t, CubicSpline(s, u)), s, t)
         return float(CubicSpline(s, u)(0.0))
+
+    def _edges(self, times: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """u at both ends, a row for each time. An open end keeps the value that it has."""
+        edges = np.tile(u[[0, -1]], (len(times), 1))
+        for end, wall in enumerate(self.walls):
+            if wall:
+                edges[:, end] = wall(times)
+        return edges
 
     def _before(self, t: float, spline: CubicSpline) -> Profile:
         def after(levels: np.ndarray) -> np.ndarray:
@@ -77,14 +88,14 @@ class Line:
         obstacle, lift = self.obstacle, 1 + self.fade * (1 - t / self.horizon)
         return before if obstacle is None else lambda levels: np.maximum(before(levels), lift * obstacle(levels))
 
-    def _averaged(self, function: Profile, s: np.ndarray) -> np.ndarray:
+    def _averaged(self, function: Profile, s: np.ndarray, t: float) -> np.ndarray:
         edges, h = np.union1d(s, np.clip(self.place(np.array(self.jumps, float)), *self.ends)), s[1] - s[0]
         cells, halves = np.searchsorted(s, edges[:-1], side="right") - 1, np.diff(edges)[:, None] / 2
         points = edges[:-1, None] + halves * (1 + _NODES)
         masses, shares = function(self.level(points)) * halves * _MASSES / h, (points - s[cells, None]) / h
         u: np.ndarray = np.bincount(cells, (masses * (1 - shares)).sum(axis=1), len(s))
         u += np.bincount(cells + 1, (masses * shares).sum(axis=1), len(s))
-        u[[0, -1]] = function(self.level(s[[0, -1]]))
+        u[[0, -1]] = self._edges(np.array([t]), function(self.level(s[[0, -1]])))[0]
         u[1:-1] -= np.diff(u, 2) / 12  # the hat's own blur, which would add up over the dates
         return u
 
