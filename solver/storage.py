@@ -5,6 +5,7 @@ A file has `header` (JSON text: format, version, the scalar results, the kind of
 
 Format 2 adds `z0_ci` and `start`. It adds to a Newton field the tables of its
 features, and says of each coordinate whether it is a logarithm. It adds to a grid field a constant sigma.
+Format 3 adds the fields of the neural methods, and to a Newton field the marks and the features of a wall.
 """
 
 import json
@@ -21,7 +22,7 @@ import numpy as np
 from .equation.problem import Problem
 from .validate import InputError
 
-FORMAT, VERSION = "sparse-bsde solution", 2
+FORMAT, VERSION = "sparse-bsde solution", 3
 # What rebuilds each kind of field from its arrays. A method's package enters its own.
 FIELDS: dict[str, Callable[[dict[str, np.ndarray], Problem | None], Any]] = {}
 _SCALARS = "y0 ci status message errors terminal_loss outside_share details runtime_s compile_s"

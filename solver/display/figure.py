@@ -127,7 +127,16 @@ def _stopping(sheet: Sheet) -> None:
         ax.plot([], [], color=STOP, linewidth=2.5, label="stop")
 
 
-LAYERS: list[Callable[[Sheet], None]] = [_profile, _plane, _stopping]
+def _walls(sheet: Sheet) -> None:
+    for place in (place for cut in sheet.curves for place in cut.walls):
+        sheet.profile.axvline(place, color=INK, linewidth=2)
+    marks = [(cut.t, place) for cut in sheet.cuts for place in cut.walls]
+    if marks:  # a dash at each time, since a wall may come and go as the line moves
+        (t, x), half = np.transpose(marks), sheet.cuts[1].t / 2
+        sheet.plane.hlines(x, t - half, t + half, color=INK, linewidth=3, label="wall")
+
+
+LAYERS: list[Callable[[Sheet], None]] = [_profile, _plane, _stopping, _walls]
 
 
 def _convergence(ax: Axes, solution: Any) -> None:

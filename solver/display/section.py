@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 POINTS = 121
+BEYOND, HALVINGS = 0.15, 30  # a wall is drawn if it is within this share of the line's length from its ends
 
 
 class Cut(NamedTuple):
@@ -13,6 +14,7 @@ class Cut(NamedTuple):
     t: float
     points: np.ndarray  # one a row
     values: np.ndarray  # NaN where the paths do not cover the line
+    walls: list[float]  # where it meets one
 
 
 class Section:
@@ -34,15 +36,31 @@ class Section:
         return "u" if self.shows_u else f"z[{self._component}]"
 
     def cut(self, t: float) -> Cut:
-        line, values = self._line(t, self._stays), np.full(POINTS, np.nan)
+        line, values, k = self._line(t, self._stays), np.full(POINTS, np.nan), self.coordinate
+        walls, inside = self._walls(line) if hasattr(self.field, "depths") else ([], np.empty(0))
+        if walls:  # the line ends on them
+            line[:, k] = np.linspace(inside.min(), inside.max(), POINTS)
         if not self.shows_u:
             values = self.field.z(t, line)[:, self._component]
         elif self.u_later or t == 0:
             values = self.field.u(t, line)
-        return Cut(t, line, np.where(self.field.covers(t, line), values, np.nan))
+        return Cut(t, line, np.where(self.field.covers(t, line), values, np.nan), walls)
 
     def stops(self, cut: Cut) -> np.ndarray:
         return self.field.stops(cut.t, cut.points) & np.isfinite(cut.values)
+
+    def _walls(self, line: np.ndarray) -> tuple[list[float], np.ndarray]:
+        """Where the line meets a wall; and those places with the line's own that are inside."""
+        k, longer = self.coordinate, line.copy()
+        longer[:, k] += BEYOND * np.ptp(line[:, k]) * np.linspace(-1, 1, POINTS)
+        within = self.field.depths(longer) > 0
+        (cells,) = np.nonzero(within[1:] != within[:-1])
+        inside, outside = longer[cells + within[cells + 1]], longer[cells + within[cells]]
+        for _ in range(HALVINGS if cells.size else 0):
+            middle = (inside + outside) / 2
+            holds = self.field.depths(middle)[:, None] > 0
+            inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
+        return inside[:, k].tolist(), np.append(inside[:, k], line[self.field.depths(line) > 0, k])
 
     def _line(self, t: float, from_start: bool) -> np.ndarray:
         low, middle, high = self.field.reach(t)

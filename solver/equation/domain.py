@@ -25,6 +25,10 @@ class Domain(abc.ABC):
         """The arguments that are a number, or one for each coordinate."""
         return {}
 
+    def _inward(self, x: np.ndarray) -> np.ndarray:
+        """A way from x into the domain, of about the size of the one or the other. A Region knows none."""
+        return np.zeros(x.size)
+
     def _last_inside(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
         """A point of the wall between the two."""
         for _ in range(HALVINGS):
@@ -52,6 +56,10 @@ class Box(Domain):
     def _depth(self, x: np.ndarray) -> float:
         return float(np.minimum(x - self.low, self.high - x).min())
 
+    def _inward(self, x: np.ndarray) -> np.ndarray:
+        size = np.where(x, np.abs(x), 1.0)
+        return np.minimum(self.high - x, size) - np.minimum(x - self.low, size)
+
 
 class Ball(Domain):
     """|x - center| < radius."""
@@ -67,6 +75,9 @@ class Ball(Domain):
 
     def _depth(self, x: np.ndarray) -> float:
         return self.radius - float(np.linalg.norm(x - self.center))
+
+    def _inward(self, x: np.ndarray) -> np.ndarray:
+        return self.center - x
 
 
 class Region(Domain):

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..compiling.function import Point, UserFunction
 from ..validate import InputError
-from .domain import Domain, Region, datum_of
+from .domain import Ball, Domain, Region, datum_of
 from .enclosure import check_level, drawn_in, on_wall
 from .events import own_times
-from .forward import Diffusion, Forward, GeometricBrownian
+from .forward import Brownian, Diffusion, Forward, GeometricBrownian
 
 POINTS = 6
 # A payoff that one path in ten earns is missed by 64 points once in a thousand times.
@@ -74,6 +74,8 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
                 check_level(attempt("domain.level", domain.level, "x", near), forward.x0, wall)
             if callable(datum):
                 attempt(name, datum, "tx", wall or near)
+        if isinstance(domain, Ball) and not isinstance(forward, Brownian):  # in logarithms, a ball is any shape
+            attempt("domain.level", _ball_level(domain.center + 0 * forward.x0, domain.radius), "x", near)
     if given["periodic"]:
         for function in tried.values():
             _check_period(function, rng)
@@ -81,6 +83,10 @@ def try_functions(forward: Forward, horizon: float, given: Mapping[str, Any]) ->
         if event.move is not None and event.times.size:
             attempt(f"events[{k}].move", event.move, "tx", own_times(event, near), 1, 0)
     return tried
+
+
+def _ball_level(center: np.ndarray, radius: float) -> Callable[..., Any]:
+    return lambda x: (radius**2 - np.sum((x - center) ** 2)) / (2 * radius)
 
 
 def no_driver(t: float, x: np.ndarray, y: float, z: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from .measure.bias import ROUNDING, Bias
 from .measure.invasion import is_invaded
 from .measure.levels import Levels
 from .measure.regret import Regret
+from .measure.rung import Hazards
 from .measure.start import start_of
 from .measure.tails import SCOUTS, Tails
 from .surrogate.function import Surrogate
@@ -64,9 +65,10 @@ class Estimate:
         survey, work = self.survey, self.engine.work
         self.tails = Tails(survey, self.surrogate, level, scouts)
         self._scouting = self.engine.work - work
-        self.levels = Levels(
-            self.engine, self.surrogate, self.tails.tilt, level, survey.order, abs(self.start.y), survey.jumps
-        )
+        late = np.nan_to_num([self.sample.losses.max(), np.mean(self.sample.target**2, axis=1).max()], posinf=0.0)
+        hazards = Hazards(len(survey.landscape.jumps) > 0, float(self.sample.survival[-1]), late**0.5)
+        size = abs(self.start.y)
+        self.levels = Levels(self.engine, self.surrogate, self.tails.tilt, level, survey.order, size, hazards)
         self._read_levels()
 
     def _read_levels(self) -> None:
@@ -197,7 +199,7 @@ class Estimate:
             )
         yield from self._probes()
         if self.start.error and self._points < MAX_START_POINTS:
-            cost = 32 * self._points * levels.top.course.path_cost / levels.top.course.steps
+            cost = 32 * self._points * levels.top.course.whole_cost / levels.top.course.steps
             gain = math.hypot(levels.sampling, self.start.error) - math.hypot(levels.sampling, self.start.error / 2)
             yield Offer("more starting points", gain, cost, cost, self._more_points)
 

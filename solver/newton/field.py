@@ -14,18 +14,21 @@ from ..paths.clock import to_clock
 from ..paths.dynamics import STORED, Dynamics, respond
 from ..paths.lanes import to_lanes, to_rows
 from ..paths.timeline import around
+from ..paths.walls import Walls
 from ..validate import InputError
 from .surrogate.basis import as_array
-from .surrogate.features import COORDINATE, FUNCTION, LINEAR, QUADRATIC, SHEET, Feature, Features, evaluate_features
+from .surrogate.features import COORDINATE, FUNCTION, LINEAR, PRODUCT, QUADRATIC, SHEET, Feature, Features
 from .surrogate.function import Surrogate, values_at
+from .surrogate.jets import evaluate_features
 from .survey.cloud import call_rows
 from .walk.engine import Engine, compiled
 from .walk.sample import Sample
 
 MARGIN = 0.12  # of the paths' range, on each side
 MAX_AXES_DIM = 300
-UNMEASURED = (COORDINATE, LINEAR, QUADRATIC, SHEET)
+UNMEASURED = (COORDINATE, LINEAR, QUADRATIC, SHEET, PRODUCT)
 BRINK = 1e-3  # of the horizon: for so long before an event, the fit gives way to it
+ON_WALL = 1e-11
 STEP = 1e-6  # of the paths' range, for differences
 
 
@@ -45,6 +48,7 @@ class NewtonField:
     dates: np.ndarray  # of the ranges if there are events. Otherwise they are even steps of the clock.
     signature: np.ndarray  # u and z at a point, to recognise the problem on loading: x, u, z
     events: Events | None = None
+    walls: Walls | None = None
 
     @property
     def horizon(self) -> float:
@@ -62,6 +66,7 @@ class NewtonField:
         times, none = np.append(sample.times, problem.horizon), np.empty(0)
         dates, events = times if engine.events.times.size else none, engine.events if problem._dated else None
         field = cls(surrogate, engine.dynamics, engine.functions, problem, periodic, axes, none, dates, none, events)
+        field.walls = engine.walls if problem.domain else None
 
         def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
             measures = field._measures(times[date], sample.points(date, 4096))
@@ -74,7 +79,18 @@ class NewtonField:
         return field
 
     def u(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self._dated(t, x) if self.events else self._values(t, x)[:, 0]
+        values = self._dated(t, x) if self.events else self._values(t, x)[:, 0]
+        if self.walls and self.walls.absorbing:  # on the wall and beyond it, u is known
+            ended = self.depths(x) <= ON_WALL
+            values[ended] = self.walls.data(t, self._states(t, x[ended]))
+        return values
+
+    def depths(self, x: np.ndarray) -> np.ndarray:
+        """Above 0 within the domain, as a share of what is usual on the paths."""
+        if not self.walls:
+            return np.ones(len(x))
+        size = np.abs(self.walls.depths(self.dynamics.to_state(np.vstack([self.reach(0.0), self.reach(self.horizon)]))))
+        return np.nan_to_num(self.walls.depths(self._states(0.0, x)) / np.median(size), nan=-1.0)
 
     @property
     def event_times(self) -> np.ndarray:
@@ -91,7 +107,8 @@ class NewtonField:
 
     def _after(self, events: Events, date: float, q: np.ndarray) -> np.ndarray:
         """The value of going on from where that date's moves take the states, as a column."""
-        moved = self.dynamics.to_space(events.through(self.dynamics, date, q)[0])
+        moved = events.through(self.dynamics, date, q)[0]
+        moved = self.dynamics.to_space(self.walls.confined(q, moved) if self.walls else moved)
         return np.maximum(self._values(date, moved)[:, :1], events.least)
 
     def _snapped(self, t: float) -> float:
@@ -138,7 +155,8 @@ class NewtonField:
         low, high = self._range(t)
         margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
         measures = self._measures(t, self._states(t, x))
-        return np.all((measures >= low - margin) & (measures <= high + margin), axis=1)
+        inside = self.depths(x) >= -ON_WALL
+        return np.all((measures >= low - margin) & (measures <= high + margin), axis=1) & inside
 
     def reach(self, t: float) -> np.ndarray:
         low, high = self._range(t)[:, : self.dynamics.mu.size]
@@ -176,6 +194,14 @@ class NewtonField:
         fit = self.surrogate.on(np.array([t]), dynamics, self.functions)
         return to_rows(values_at(dynamics, fit, to_lanes(self._states(t, x))))[: len(x)]
 
+    @property
+    def _wall_marks(self) -> np.ndarray:
+        """Enough to tell whether another problem has the same walls."""
+        if not self.walls:
+            return np.empty(0)
+        q = self.ranges[-1, :, : self.dynamics.mu.size]
+        return np.nan_to_num([self.walls.shape, self.walls.reflecting, *self.walls.depths(q), *self.walls.data(0.0, q)])
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         surrogate, dynamics = self.surrogate, self.dynamics
         features = Features.of(surrogate.features, dynamics.mu.size, self.functions)
@@ -185,6 +211,7 @@ class NewtonField:
             "index": features.which,
             **{name: getattr(self, name) for name in ("periodic", "axes", "ranges", "dates", "signature")},
             **({"least": np.array(self.events.least)} if self.events else {}),
+            **({"walls": self._wall_marks} if self.walls else {}),
             "knots": surrogate.knots,
             "terms": as_array(surrogate.terms),
             "coefficient": surrogate.coefficient,
@@ -222,21 +249,27 @@ class NewtonField:
                 "This fit is built on the problem's terminal function or features, and a file holds no code. "
                 "Use Solution.load(path, problem), with the problem that was solved."
             )
-        if "least" in arrays and problem is None:
+        if arrays.keys() & {"least", "walls"} and problem is None:
             raise InputError(
-                "This solution rests on the problem's events or obstacle, and a file holds no code. "
+                "This solution rests on the problem's events, obstacle or domain, and a file holds no code. "
                 "Use Solution.load(path, problem), with the problem that was solved."
             )
         rest: dict[str, Any] = {name: arrays[name] for name in ("periodic", "axes", "ranges", "dates", "signature")}
         field = cls(surrogate, dynamics, functions, problem, **rest)
         if problem is not None and problem._dated:
             field.events = replace(Events.of(problem), least=float(arrays.get("least", -np.inf)))
-        x, expected = np.split(field.signature, [dynamics.mu.size])
+        if problem is not None and problem.domain:
+            field.walls = Walls.of(problem, dynamics.geometric)
+        marks, (x, expected) = arrays.get("walls", np.empty(0)), np.split(field.signature, [dynamics.mu.size])
         if problem is not None and not (
             problem.horizon == arrays["horizon"]
             and problem._dated == ("least" in arrays)
+            and marks.shape == field._wall_marks.shape
+            and np.allclose(marks, field._wall_marks)
             and (field.events is None or np.isin(field.events.dates, field.dates).all())
             and np.allclose(field._values(field.horizon, x[None])[0], expected)
         ):
-            raise InputError("The problem given is not the one that was solved: its horizon or its functions differ.")
+            raise InputError(
+                "The problem given is not the one that was solved: its horizon, its domain or its functions differ."
+            )
         return field

@@ -9,11 +9,15 @@ import numpy as np
 from numba.core import event
 
 from ..compiling.interpreted import OutOfTime
+from ..equation.domain import Dirichlet
+from ..equation.enclosure import starts_on_wall
 from ..equation.problem import Problem
 from ..paths.team import Team
 from ..solution import Solution
+from ..validate import InputError
 from .aim import Aim
 from .control import Controller
+from .estimate import Overflow
 from .field import NewtonField
 from .greeks import Greeks
 from .market import Ending, spend
@@ -32,6 +36,8 @@ REMEDIES = {
 
 def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
     engine = Engine(problem, aim, seed, team)
+    if problem.domain and isinstance(problem.boundary, Dirichlet) and starts_on_wall(problem.domain, problem.forward):
+        return _on_wall(engine)
     with event.install_listener("numba:compiler_lock", engine.compiling), np.errstate(all="ignore"):
         try:
             state = Controller(engine, report)
@@ -43,6 +49,17 @@ def run(problem: Problem, aim: Aim, seed: int, team: Team, report: Callable[[str
             return dataclasses.replace(solution, status="not_converged", message=NO_GREEKS) if wanted else solution
         except Diverged as error:
             return Solution(np.nan, (np.nan, np.nan), np.full(problem.dim, np.nan), "diverged", str(error))
+
+
+def _on_wall(engine: Engine) -> Solution:
+    """No path moves, so there is no fit and no z0."""
+    y0 = float(engine.walls.data(0.0, engine.dynamics.to_state(engine.problem.forward.x0)[None])[0])
+    if not math.isfinite(y0):
+        raise InputError(f"x0 lies on the wall, whose value there at t=0 is {y0}.")
+    errors, z0 = dict.fromkeys(("sampling", "time_step", "fit"), 0.0), np.full(engine.dim, np.nan)
+    if engine.aim.z_rtol is not None:
+        return Solution(y0, (y0, y0), z0, "not_converged", "x0 lies on the wall. For z0, start just inside.", errors)
+    return Solution(y0, (y0, y0), z0, "ok", errors=errors)
 
 
 def _message(state: Controller, ending: Ending) -> str:
@@ -77,8 +94,11 @@ def _with_greeks(solution: Solution, greeks: Greeks) -> Solution:
     """y0 stays as it is, whatever fit z0 goes on to buy."""
     engine, message = greeks.engine, solution.message
     if engine.aim.z_rtol is not None and not message:
-        ending = spend(greeks, lambda: engine.left)
-        greeks.polish()
+        try:
+            ending = spend(greeks, lambda: engine.left)
+            greeks.polish()
+        except Overflow:  # under a further fit or grid, which y0 did not need
+            ending = Ending("exhausted")
         learner = greeks.state.learner
         solution = dataclasses.replace(solution, _field=NewtonField.of(engine, learner.surrogate, learner.sample))
         if ending.reason != "met":

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..equation.problem import Problem
-from ..method import Cost, refuse_extras
+from ..method import Cost
 from ..paths.team import Team
 from ..solution import Field, Solution
 from ..storage import FIELDS
@@ -42,7 +42,6 @@ class Newton:
                 object.__setattr__(self, name, number(name, getattr(self, name), above=0))
 
     def estimate(self, problem: Problem) -> Cost:
-        refuse_extras(self, problem, but=("events", "obstacle"))
         seconds = min(2.0 + 0.1 * problem.dim, self.max_work, self.max_seconds or self.max_work)
         samples = 1.2e9 + problem._dated * min(1e8 * problem.dim, 3e9)  # an exercise rule is fitted on more paths
         return Cost(samples + 3e5 * problem.dim + 24 * problem.dim**2, seconds)

@@ -11,14 +11,14 @@ from ..paths.sobol import MAX_BLOCKS
 from .estimate import EVENING, INSTALMENT, LEAST_ROOM, MARGIN, Estimate
 from .market import Offer
 from .measure.bias import ROUNDING
-from .measure.levels import MAX_STEPS, rounded
+from .measure.levels import rounded
 from .measure.strand import Strand
-from .walk.engine import Course
+from .walk.engine import MAX_STEPS, Course
 
 QUANTILE = 2.5  # Student's 96%, for eight scramblings
 # How far a pair's starts lie to either side, as a share of the distance over which u can change; and the share of
-# the measurement by which that may bend it. Near ones are noisy where paths part: at a jump, a choice or a floor.
-# A fit leaves little to measure, so its pairs can lie far apart, and its own wiggles are allowed for.
+# the measurement by which that may bend it. Near ones are noisy where paths part: at a jump, a choice, a floor or a
+# wall. A fit leaves little to measure, so its pairs can lie far apart, and its own wiggles are allowed for.
 NEAR, PARTING, HEDGED = (0.02, 2e-4), (0.08, 3e-3), (0.15, 0.05)
 # A bias b in y0 may vary over that distance. An error made at time t has a slope of b / sqrt(t), whose mean is twice
 # b / sqrt(T), and as much again allows for errors that cancel in y0.
@@ -30,10 +30,10 @@ class Slope:
     def __init__(self, estimate: Estimate, level: int) -> None:
         self.estimate, self.engine, self.level = estimate, estimate.engine, level
         engine, survey, tilt = estimate.engine, estimate.survey, estimate.levels.tilt
-        # u changes over the spread at the horizon, or less: in a front, or far out in a tail.
+        # u changes over the spread at the horizon, or less: between walls, in a front, or far out in a tail.
         far, sharp = float(tilt.shares @ np.sum(tilt.shifts**2, axis=1)), survey.nature.growth + survey.nature.sweep**2
-        self._distance = (engine.problem.horizon / max(sharp, far, 1.0)) ** 0.5
-        parting = survey.jumps or survey.decides or engine.dynamics.floors.size
+        self._distance = min(engine.problem.horizon / max(sharp, far, 1.0), engine.span) ** 0.5
+        parting = survey.jumps or survey.decides or engine.dynamics.floors.size or engine.walls.shape
         offset, self._bent = HEDGED if estimate.surrogate.features else PARTING if parting else NEAR
         starts = engine.dynamics.to_state(engine.problem.forward.start_at(engine.rng().random((2, engine.dim))))
         # A component of z whose noise moves nothing is exactly 0.

@@ -9,7 +9,8 @@ import numpy as np
 from ...paths.clock import splines
 from ...paths.lanes import LANES
 from ..surrogate.basis import Layout, Term, design
-from ..surrogate.features import Feature, Features, evaluate_features
+from ..surrogate.features import Feature, Features
+from ..surrogate.jets import evaluate_features
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..surrogate.features import RIDGE
+from ...paths.walls import BOX
 from ..surrogate.function import Surrogate
 from ..survey.pilot import Diverged, blame
 from ..survey.survey import Survey
@@ -52,7 +52,7 @@ class Learner(Rounds):
         self._exact = False  # moreover, the equation is in one variable
         # In two coordinates a sheet is the first way to a better fit, for as long as it gives one.
         mild = survey.nature.reach < MILD and survey.pilot.points(-1).std(axis=0).all()
-        self._sheet = Sheet(survey) if self.engine.dim == 2 and mild else None
+        self._sheet = Sheet(survey) if self.engine.dim == 2 and mild and self.engine.walls.shape <= BOX else None
         if not self._start_from_profiles():
             self._start_from_constant()
         if survey.rival.lead(float(self.sample.target[0].mean())):
@@ -148,9 +148,7 @@ class Learner(Rounds):
         for profile in self.profiles:
             profile.converge(START_SHARE * engine.aim.max_work / len(self.profiles))
         start = summed(survey, self.profiles)
-        # If the drift and sigma do not depend on the state, a ridge that carries g and f carries the whole equation.
-        ridge = [line.kind for line in survey.lines.features] == [RIDGE] and survey.steady.drift and survey.steady.vol
-        exact, size = engine.dim == 1 or (survey.lines.whole and ridge), self._size(0, 0)
+        exact, size = survey.is_one_dimensional, self._size(0, 0)
         if exact and not survey.decides:  # nothing will be regressed on these paths
             size = size._replace(paths=size.paths // 2, steps=size.steps // 2)
         if start is None or not (sample := self._draw(start, size)).usable:

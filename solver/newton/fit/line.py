@@ -4,7 +4,7 @@ If u depends on x through the feature s alone, then u_t + b u_s + a u_ss + f(t, 
 sigma^T grad s, a = |load|^2 / 2 and b is the drift of s. Otherwise this is a Markovian projection of the equation.
 
 Steps are implicit, by the two-step backward formula. Differences are central, with just enough added diffusion to
-keep the scheme monotone.
+keep the scheme monotone. Either end may be a wall, which acts unless the paths only ever move away from it.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,8 @@ from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, gather, to_lanes, to_rows, zeros
-from ..surrogate.features import Features, Jet, evaluate_features, expand, new_jet
+from ..surrogate.features import Features
+from ..surrogate.jets import Jet, evaluate_features, expand, new_jet
 from ..survey.cloud import call_rows
 from ..walk.engine import Engine
 from ..walk.linear import RELATIVE_STEP, SUBSPACE, Structure
@@ -24,6 +25,7 @@ from ..walk.linear import RELATIVE_STEP, SUBSPACE, Structure
 MAX_ITERATIONS = 60
 SETTLED = 0.05  # Newton's iteration stops when its change is below this share of the step's own
 MAX_RATIO = 2.4  # of a step to the last one, for the two-step formula to be stable
+OPEN, VALUE, SLOPE = range(3)  # what is given at an end
 CALLS = 5  # of f, about, for each node and step
 
 
@@ -41,26 +43,33 @@ class Line(NamedTuple):
     system: np.ndarray  # three diagonals and the right side
     z: np.ndarray
     rows: np.ndarray
+    ends: np.ndarray  # for the first node and the last, OPEN, VALUE or SLOPE
+    fixed: np.ndarray  # whether its value is given at the current time
 
 
-def solve_line(
-    engine: Engine,
-    feature: Features,
-    q: np.ndarray,
-    s: np.ndarray,
-    g: np.ndarray,
-    times: np.ndarray,
-    spread: float = 1.0,
-) -> np.ndarray | None:
+class Nodes(NamedTuple):
+    """A line's grid, and what is given on it."""
+
+    q: np.ndarray
+    s: np.ndarray
+    g: np.ndarray
+    times: np.ndarray
+    ends: np.ndarray  # as in `Line`
+    data: np.ndarray  # time x end: u, or its slope in s
+
+
+def solve_line(engine: Engine, feature: Features, nodes: Nodes, spread: float = 1.0) -> np.ndarray | None:
     """Return u and the stakes, each by time and node, or None if a step fails. `spread` multiplies a.
 
     u is the value of going on: that after each date's events, and before the obstacle.
     The *stakes* solve the linearised equation with the source |a u_ss|: they say how much of a hedge's error is still
     to come, and how far it will be amplified.
     """
+    q, s, g, times, ends, data = nodes
     (count, d), dynamics, events = q.shape, engine.dynamics, engine.events
     (x, load), (drift, diffusion) = np.zeros((2, count, d)), np.zeros((2, count))
-    line = Line(s, spread, to_lanes(q), x, load, drift, diffusion, np.zeros((4, count)), np.zeros(d), zeros(2, d))
+    scratch = np.zeros((4, count)), np.zeros(d), zeros(2, d)
+    line = Line(s, spread, to_lanes(q), x, load, drift, diffusion, *scratch, ends, np.zeros(2, bool))
     shared = dynamics, Local.of(dynamics), engine.structure, feature, new_jet(feature), line
     found = np.zeros((3, times.size, s.size))
     (u, stakes, held), floors = found, np.zeros((0, count))
@@ -69,7 +78,7 @@ def solve_line(
     u[-1] = held[-1] = g
     end = times.size
     for n in [*np.searchsorted(times, events.dates)[::-1].tolist(), 0]:
-        if not _march(*shared, times[n:end], held[n:end], stakes[n:end], floors[n:end], u[n:end]):
+        if not _march(*shared, times[n:end], data[n:end], held[n:end], stakes[n:end], floors[n:end], u[n:end]):
             return None
         if n:
             from scipy.interpolate import CubicSpline
@@ -92,6 +101,7 @@ def _march(
     jet: Jet,
     line: Line,
     times: np.ndarray,
+    data: np.ndarray,
     u: np.ndarray,
     stakes: np.ndarray,
     floors: np.ndarray,
@@ -108,11 +118,16 @@ def _march(
         for j in range(now.size):
             now[j] = old[j] + ratio * (old[j] - older[j])
         for iteration in range(MAX_ITERATIONS):
-            _assemble(dynamics.model, structure, times[n], line, now, u[last])
+            _assemble(dynamics.model, structure, times[n], line, now, u[last], data[n])
             for j in range(now.size):
                 change = (1 + 2 * ratio) * (now[j] - old[j]) - ratio * ratio * (old[j] - older[j])
                 right[j] -= change / ((1 + ratio) * h)
                 line.system[1, j] += (1 + 2 * ratio) / ((1 + ratio) * h)
+            for end in range(2):
+                j = end * (now.size - 1)
+                if line.fixed[end]:
+                    line.system[0, j], line.system[1, j], line.system[2, j] = 0.0, 1.0, 0.0
+                    right[j] = data[n, end] - now[j]
             _eliminate(line.system)
             _substitute(line.system)
             correction = moved = size = 0.0
@@ -163,7 +178,9 @@ def _project(dynamics: Dynamics, local: Local, feature: Features, jet: Jet, t: f
 
 
 @part
-def _assemble(model: Model, structure: Structure, t: float, line: Line, u: np.ndarray, g: np.ndarray) -> None:
+def _assemble(
+    model: Model, structure: Structure, t: float, line: Line, u: np.ndarray, g: np.ndarray, data: np.ndarray
+) -> None:
     """Put b u_s + a u_ss + f on the right, and minus its Jacobian on the diagonals."""
     s, z, system, last = line.s, line.z, line.system, line.s.size - 1
     uses_z = structure.mode != SUBSPACE or len(structure.directions) > 0
@@ -172,7 +189,10 @@ def _assemble(model: Model, structure: Structure, t: float, line: Line, u: np.nd
         before, after = s[j] - s[low], s[high] - s[j]
         back, ahead = (u[j] - u[low]) / before if j else 0.0, (u[high] - u[j]) / after if j < last else 0.0
         share = 0.0 if j == 0 else 1.0 if j == last else after / (before + after)  # of the backward difference
-        slope = share * back + (1 - share) * ahead
+        end = int(j > 0)
+        wall = line.ends[end] if j in (0, last) and (a > 0 or (line.drift[j] > 0) == (j > 0)) else OPEN
+        slope = data[end] if wall == SLOPE else share * back + (1 - share) * ahead
+        line.fixed[end] = wall == VALUE
         for i in range(z.size if uses_z else 0):
             z[i] = slope * load[i]
         f, rate, speed = driver(model, t, x, u[j], z), 0.0, line.drift[j]
@@ -188,6 +208,10 @@ def _assemble(model: Model, structure: Structure, t: float, line: Line, u: np.nd
             a = 2 * max(a, speed * after / 2, -speed * before / 2) / (before + after)
             value += a * (ahead - back)
             below, above = (a - speed * share) / before, (a + speed * (1 - share)) / after
+        elif wall == SLOPE:  # as if there were a node beyond the wall, which gives that slope
+            a *= 2 / (before + after)
+            value += a * (slope - back if j else ahead - slope)
+            below, above = (a / before, 0.0) if j else (0.0, a / after)
         elif (speed > 0) == (j == 0):
             below, above = (0.0, speed / after) if j == 0 else (-speed / before, 0.0)
         else:  # paths leave here, so the slope must come from outside: it stays that of g

@@ -10,14 +10,16 @@ import numpy as np
 
 from ...paths.dynamics import respond
 from ...paths.lanes import to_lanes, to_rows
-from ..surrogate.features import NORM, SPREAD, Feature, Features, evaluate_features
+from ..surrogate.features import NORM, SPREAD, Feature, Features
 from ..surrogate.function import Surrogate
+from ..surrogate.jets import evaluate_features
 from ..surrogate.tables import profile_table
 from ..survey.candidates import slope_of
 from ..survey.cloud import call_rows
 from ..survey.survey import Survey
 from ..walk.sample import draw_sample
-from .line import CALLS, solve_line
+from .line import CALLS, OPEN, SLOPE, VALUE, Nodes, solve_line
+from .stops import stops_of
 
 NODES, STEPS = 96, 32  # at first. Each pass doubles both.
 MAX_NODES, MAX_STEPS = 1536, 1024
@@ -45,13 +47,17 @@ class Profile:
         kept = np.isfinite(values) & np.append(True, np.diff(values) > 0)
         self._chart = values[kept], steps[kept]
         self._spread = float(np.std(self._s(survey.pilot.points(-1))))
-        self._jumps = (
-            self._s(survey.landscape.jumps) if survey.jumps and len(survey.lines.features) == 1 else np.empty(0)
-        )
+        jumps = survey.landscape.jumps
+        self._jumps = self._s(jumps) if len(jumps) and len(survey.lines.features) == 1 else np.empty(0)
+        start = self._s(self.engine.dynamics.to_state(self.engine.problem.forward.x0)[None])
+        self._stops = stops_of(survey, line, self._states, self._chart[1], float(np.interp(start[0], *self._chart)))
+        self._walls = np.array([self._s(stop.q[None])[0] if stop else np.nan for stop in self._stops])
+        if survey.landscape.cornered:
+            self._jumps = np.append(self._jumps, self._walls[np.isfinite(self._walls)])
         self.passes, self.change, self._level = 0, np.inf, survey.pilot.level
         self.level = 0  # of the latest solution's times
         self._range = self._stakes = np.empty(0)
-        self._grid: tuple[np.ndarray, ...] = ()
+        self._grid: Nodes
         self._solution: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self.feature: Feature | None = None
 
@@ -81,13 +87,20 @@ class Profile:
         dates, visited = self._scout()
         if not np.ptp(self._range) > 0:
             return
-        q = self._place(self._nodes(visited, count))
+        nodes = self._nodes(visited, count)
+        q, walled = self._place(nodes), nodes[[0, -1]] == self._walls
+        for end, stop in zip((0, -1), self._stops, strict=True):
+            q[end] = stop.q if stop and walled[end] else q[end]
         s, first = np.unique(self._s(q), return_index=True)
         self.level = max(engine.timeline.level_with(steps), 1 + self.passes * bool(engine.events.times.size))
         q, times = q[first], engine.timeline.grid(self.level).times
         g = call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(q))
-        self._grid = q, s, g, times
-        found = solve_line(engine, self._packed, q, s, g, times) if s.size > 3 else None
+        ends, data = np.where(walled, SLOPE if engine.walls.reflecting else VALUE, OPEN), np.zeros((times.size, 2))
+        for end, stop in enumerate(self._stops):
+            if stop and walled[end]:
+                data[:, end] = stop.factor * engine.walls.data(times, np.tile(stop.q, (times.size, 1)))
+        self._grid = Nodes(q, s, g, times, ends, data)
+        found = solve_line(engine, self._packed, self._grid) if s.size > 3 else None
         if found is None:
             # What a coarser grid gave is then not to be believed: it may have stepped over a blow-up.
             self.feature, self._solution, self.change = None, None, np.inf
@@ -108,21 +121,21 @@ class Profile:
 
     def guide(self) -> np.ndarray:
         """The log of the stakes, as a table. A floor keeps some paths everywhere, in case the profile is wrong."""
-        _, s, _, times = self._grid
+        s, times = self._grid.s, self._grid.times
         stakes = np.abs(np.nan_to_num(self._stakes[:-1], posinf=0.0, neginf=0.0))
         logs = np.log(stakes + STAKES_FLOOR * stakes.max(axis=1, keepdims=True) + 1e-300)
         return profile_table(times, s, np.vstack([logs, logs[-1]]))
 
     def variants(self) -> list[Feature]:
         """The profile under less and more noise. Products with the other features blend them where it varies."""
-        engine, (q, s, g, times) = self.engine, self._grid
+        engine, s, times = self.engine, self._grid.s, self._grid.times
         pilot, middle = self.survey.pilot, engine.problem.horizon / 2
         points = np.vstack([self.origin, pilot.points(len(pilot.times) // 2)])
         loads = respond(engine.dynamics, middle, points, slope_of(self.line, points, self.survey.landscape.logs))[1]
         ratios = np.sum(loads[1:] ** 2, axis=1) / np.sum(loads[0] ** 2)
         ends = np.clip(np.nan_to_num(np.quantile(ratios, [0.01, 0.99]), nan=1.0), *SPREADS)
         spreads = np.geomspace(ends[0], ends[1], VARIANTS * (1 + self.survey.decides) * bool(ends[1] > 1.1 * ends[0]))
-        found = (solve_line(engine, self._packed, q, s, g, times, k) for k in spreads.tolist())
+        found = (solve_line(engine, self._packed, self._grid, k) for k in spreads.tolist())
         engine.work += len(spreads) * s.size * times.size * CALLS * 2 * engine.call_cost
         return [replace(self.line, table=profile_table(times, s, u[0])) for u in found if u is not None]
 
@@ -174,9 +187,12 @@ class Profile:
         low, high = self._range
         if self.line.kind in (SPREAD, NORM):  # a push moves a radius little in high dimension
             low, high = low / 2, min(high + (high - low) / 4, self._chart[0][-1])
+        width = high - low  # the nodes go on to a wall that is near
+        low = self._walls[0] if self._walls[0] > low - width else low
+        high = self._walls[1] if self._walls[1] < high + width else high
         marks = np.quantile(visited, np.linspace(0, 1, QUANTILES + 1))
         jumps = self._jumps[np.unique(np.rint(self._jumps / (FINEST * self._spread)), return_index=True)[1]]
-        jumps = jumps[(low < jumps) & (jumps < high)] if jumps.size <= MAX_JUMPS else jumps[:0]
+        jumps = jumps[(low <= jumps) & (jumps <= high)] if jumps.size <= MAX_JUMPS else jumps[:0]
         near = self._spread * FINEST * np.sinh(np.linspace(-12, 12, 193))
         s = np.unique(
             np.clip(

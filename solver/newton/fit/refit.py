@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..surrogate.features import FUNCTION, QUADRATIC, Feature
+from ..surrogate.features import FUNCTION, QUADRATIC, TERMINAL, Feature
 from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
 from ..walk.sample import Sample
@@ -63,7 +63,7 @@ def refit(
     used = np.isin(np.arange(len(features)), index)
     # Forms were fitted to these very paths, and the gradient of g costs 2 dim calls a step: they must earn a place.
     forms = np.array([f.is_form for f in features])
-    terminal = np.array([f.kind == FUNCTION and f.index < 0 for f in features])
+    terminal = np.array([f.kind == FUNCTION and f.index == TERMINAL for f in features])
     allowed = data.usable & ~forms & ~terminal | data.usable & (
         forms & (nearly_all or used[forms].any()) | terminal & used
     )

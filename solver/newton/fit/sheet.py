@@ -9,8 +9,9 @@ from scipy.linalg import lapack
 
 from ...paths.dynamics import respond
 from ...paths.lanes import to_lanes, to_rows
-from ..surrogate.features import SHEET, Feature, Features, evaluate_features
+from ..surrogate.features import SHEET, Feature, Features
 from ..surrogate.function import Surrogate
+from ..surrogate.jets import evaluate_features
 from ..surrogate.tables import Axis, sheet_table
 from ..survey.cloud import call_rows, reads
 from ..survey.survey import Survey
@@ -68,12 +69,16 @@ class Sheet:
             line = np.tile(np.median(ends, axis=0), (1025, 1))
             line[:, i] = np.linspace(ends[:, i].min(), ends[:, i].max(), len(line))
             bends = np.abs(np.diff(call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(line)), 2))
+            for bound, sign in engine.walls.faces[engine.walls.axes == i]:  # the nodes go on to a wall that is near
+                low = bound if sign > 0 and bound > 2 * low - high else low
+                high = bound if sign < 0 and bound < 2 * high - low else high
             if i in engine.dynamics.floors:
-                spans.append((0.0, high, 0.0, NARROW * ends[:, i].mean(), NODES))
+                low = max(low, 0.0) if low in engine.walls.faces[engine.walls.axes == i, 0] else 0.0
+                spans.append((low, high, low, NARROW * ends[:, i].mean(), NODES))
             elif bends.max() > 0.1 * bends.sum() > 0:
                 spans.append((low, high, line[1 + bends.argmax(), i], NARROW * spread, KINKED * NODES))
             else:
-                spans.append((low, high, centre, spread, NODES * 3 // 2))
+                spans.append((low, high, centre, spread, KINKED * NODES if i in engine.walls.axes else NODES * 3 // 2))
         return spans
 
 
@@ -83,6 +88,14 @@ class _Grid:
         self.shape = axes[0].size, axes[1].size
         self.q = np.stack(np.meshgrid(*self.nodes, indexing="ij"), axis=2).reshape(-1, 2)
         self.x = self.engine.dynamics.to_space(self.q)
+        walls, index = self.engine.walls, np.arange(len(self.q)).reshape(self.shape)
+        # For each face that the nodes reach: its coordinate, which end it is, and its nodes.
+        self.faces = [
+            (i, end, np.take(index, end, axis=i))
+            for i, (bound, sign) in zip(walls.axes.tolist(), walls.faces, strict=True)
+            if abs(self.nodes[i][end := -int(sign < 0)] - bound) < 1e-9 * np.ptp(self.nodes[i])
+        ]
+        self.fixed = np.isin(index, np.concatenate([index[0, :0], *(face[2] for face in self.faces)])) & walls.absorbing
 
     def march(self, times: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """Return the value of going on, at the dates that are kept."""
@@ -97,17 +110,24 @@ class _Grid:
             u = (
                 self._before(times[n + 1], u)
                 if times[n + 1] in events.dates
-                else self._step(middle, times[n + 1] - times[n], held)
+                else self._step(middle, times[n + 1] - times[n], self._with_walls(middle, held))
             )
+            u = self._with_walls(times[n], u)
             held = values[kept == n] = u
             if events.obstacle.address:
                 held = np.maximum(u, call_rows(events.obstacle, times[n], self.x).reshape(self.shape))
         return values
 
+    def _with_walls(self, t: float, u: np.ndarray) -> np.ndarray:
+        if self.fixed.any():
+            u = u.copy()
+            u[self.fixed] = self.engine.walls.data(t, self.q[self.fixed.ravel()])
+        return u
+
     def _before(self, date: float, u: np.ndarray) -> np.ndarray:
         dynamics, events = self.engine.dynamics, self.engine.events
         table = sheet_table(np.array([0.0, 1.0]), self.axes, np.array([u, u]))
-        moved = to_lanes(events.through(dynamics, date, self.q)[0])
+        moved = to_lanes(self.engine.walls.confined(self.q, events.through(dynamics, date, self.q)[0]))
         after = to_rows(evaluate_features(dynamics, Features.of([Feature(SHEET, table=table)], 2, {}), 0.0, moved))
         return events.through(dynamics, date, self.q, after[: u.size])[1].reshape(self.shape)
 
@@ -117,17 +137,24 @@ class _Grid:
             respond(self.engine.dynamics, t, self.q, unit + 0 * self.q) for unit in np.eye(2)
         )
         self.rows, self.mixed, self.bands = (first, second), np.sum(first * second, axis=1).reshape(self.shape), []
+        self.inflows: list[tuple[np.ndarray, np.ndarray]] = []  # the nodes of a face, and what its flux adds to them
         self.mixed[[0, -1]] = self.mixed[:, [0, -1]] = 0.0
         for i, nodes in enumerate(self.nodes):
             b, a = (
                 np.moveaxis(c.reshape(self.shape), i, 1) for c in (drift[:, i], np.sum(self.rows[i] ** 2, axis=1) / 2)
             )
             before, after, bands = np.diff(nodes)[:-1], np.diff(nodes)[1:], np.zeros((3, *b.shape))
-            inside = b[:, 1:-1]
+            inside, diffusion = b[:, 1:-1], a
             a = 2 * np.maximum(a[:, 1:-1], np.maximum(inside * after, -inside * before) / 2)
             bands[0, :, 1:-1] = (a - inside * after) / (before * (before + after))
             bands[2, :, 1:-1] = (a + inside * before) / (after * (before + after))
             bands[2, :, 0], bands[0, :, -1] = np.maximum(b[:, 0], 0) / before[0], np.maximum(-b[:, -1], 0) / after[-1]
+            for _, end, face in (face for face in self.faces if face[0] == i and self.engine.walls.reflecting):
+                width, outward = abs(nodes[end] - nodes[1 + 3 * end]), -1 - 2 * end
+                bands[2 + 2 * end, :, end] = 2 * diffusion[:, end] / width**2
+                size = self.x[face, i] if self.engine.dynamics.geometric[i] else 1.0
+                self.inflows.append((face, size * (2 * diffusion[:, end] / width + outward * b[:, end])))
+            bands *= ~np.moveaxis(self.fixed, i, 1)
             bands[1] = -bands[0] - bands[2]
             self.bands.append(bands.reshape(3, -1))
 
@@ -140,7 +167,10 @@ class _Grid:
             rate = middle * flat + below * np.roll(flat, 1) + above * np.roll(flat, -1)
             parts.append(np.moveaxis(rate.reshape(turned.shape), 1, i))
         z = sum(slope.reshape(-1, 1) * row for slope, row in zip(slopes, self.rows, strict=True))
-        f = call_rows(self.engine.dynamics.model.driver, t, self.x, u.ravel(), np.asarray(z)).reshape(self.shape)
+        f = call_rows(self.engine.dynamics.model.driver, t, self.x, u.ravel(), np.asarray(z))
+        for face, factor in self.inflows:
+            f[face] += factor * self.engine.walls.data(t, self.q[face])
+        f = np.where(self.fixed, 0.0, f.reshape(self.shape))
         return parts[0] + parts[1] + f + self.mixed * np.gradient(slopes[0], self.nodes[1], axis=1), parts
 
     def _step(self, t: float, h: float, u: np.ndarray) -> np.ndarray:

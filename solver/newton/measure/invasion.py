@@ -9,7 +9,7 @@ must bring most of those back: it does when v has the front in its place.
 import numpy as np
 
 from ..surrogate.function import Surrogate
-from ..survey.cloud import Cloud, call_rows
+from ..survey.cloud import Cloud, call_rows, wall_values
 from ..survey.survey import Survey
 from ..walk.linear import Limits
 from ..walk.sample import Sample, draw_sample
@@ -53,6 +53,7 @@ def _pace(survey: Survey, y0: float, count: int = 32) -> float:
     """
     engine, cloud = survey.engine, Cloud.of(survey.engine, survey.pilot, count)
     ends = call_rows(engine.dynamics.model.terminal, 0.0, Cloud.of(engine, survey.pilot, 1024).x)
+    ends = np.append(ends, wall_values(engine, survey.pilot.points(-1)))
     width = 2 * max(np.nanmax(np.abs(np.append(ends, survey.pilot.ends) - y0)), abs(y0))
     steps, steepest = width * np.linspace(0, 1, 129), 0.0
     for side in (steps, -steps):

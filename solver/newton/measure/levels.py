@@ -14,13 +14,12 @@ from ...paths.bridge import Tilt
 from ...paths.sobol import MAX_BLOCKS
 from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
-from .rung import Rung
+from .rung import Hazards, Rung
 
 # Student's quantile for 98%, with 15 degrees of freedom. Stopping when the error looks small costs some coverage,
 # and this leaves over 95%.
 QUANTILE = 2.6
 GAPS = 3  # the bias is judged from so many, on the top rungs
-MAX_STEPS = 16384
 SLOWEST = 2**0.5  # the least ratio of successive gaps that is allowed for: weak order 1/2
 STIFF = 2.0  # where f_y h is larger, all grids may agree on the driver's point of rest
 WILD = 1e3  # times the size of R: such a gap shows that the grid below blew up
@@ -44,11 +43,11 @@ class Reading(NamedTuple):
 
 class Levels:
     def __init__(
-        self, engine: Engine, surrogate: Surrogate, tilt: Tilt, top: int, order: int, size: float, jumps: bool
+        self, engine: Engine, surrogate: Surrogate, tilt: Tilt, top: int, order: int, size: float, hazards: Hazards
     ) -> None:
-        """`order` is the weak order expected of the steps, `size` that of R, and `jumps` says whether g has any."""
+        """`order` is the weak order expected of the steps, and `size` that of R."""
         self.engine, self.surrogate, self.tilt = engine, surrogate, tilt
-        self._ratio, self._size, self._jumps = 2.0**order, size, jumps
+        self._ratio, self._size, self._hazards = 2.0**order, size, hazards
         self.rungs: list[Rung] = []
         self._next = 0
         self._climb(max(top, GAPS))
@@ -64,7 +63,7 @@ class Levels:
             self.rungs, summaries = self.rungs[first:], summaries[first:]
             if self._next > top and (self.finite or self._next > top + RETRIES or self.finer_cost > self.engine.left):
                 break
-            self.top = Rung(self.engine, self.surrogate, self._next, self.tilt, self._jumps)
+            self.top = Rung(self.engine, self.surrogate, self._next, self.tilt, self._hazards)
             self.rungs.append(self.top)
             summaries.append(self.top.summary(self._size))
             self._next += 1
@@ -86,7 +85,7 @@ class Levels:
 
     @property
     def finer_cost(self) -> float:
-        return 2 * self.top.block_cost if 2 * self.top.course.steps <= MAX_STEPS else math.inf
+        return 2 * self.top.block_cost if self.top.course.may_double else math.inf
 
     @property
     def paths(self) -> int:
@@ -160,7 +159,8 @@ class Levels:
         means, deviations = np.abs(self.reading.means), self.reading.deviations
         least = means[TOP_GAP] - deviations[TOP_GAP]
         ratio = (means[NEXT_GAP] + deviations[NEXT_GAP]) / least if least > 0 else math.inf
-        if self.engine.events.obstacle.address:  # a jump or a peak in it gives order 1/2, so a higher one must be shown
+        # A jump or a peak in an obstacle gives order 1/2, and a wall's corners nearly so. A higher one must be shown.
+        if self.engine.events.obstacle.address or self.engine.walls.cornered:
             ratio = (means[NEXT_GAP] - deviations[NEXT_GAP]) / (means[TOP_GAP] + deviations[TOP_GAP])
         # If the earlier change is larger than the gap after it, it only shows that a grid was too coarse.
         sizes = np.hypot(means, deviations)

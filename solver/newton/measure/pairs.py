@@ -27,11 +27,11 @@ def send_pairs(
 ) -> Pairs:
     """Walk a block to `date`, and send a pair along each of `directions`, which is pair x dim x lane.
 
-    u changes over the spread that is left before the horizon, or over the width of a front, if `growth` makes one.
+    u changes over the spread that is left before the horizon or the wall, or over a front, if `growth` makes one.
     """
     (walker, motion), tilt, count = course.kit(rng), course.tilt, len(directions)
     horizon, left = course.times[-1], course.times[-1] - course.times[date]
-    size, out = OFFSET * min(left, horizon / max(growth, 1.0)) ** 0.5, np.empty((count, 2, LANES))
+    size, out = OFFSET * min(left, engine.span, horizon / max(growth, 1.0)) ** 0.5, np.empty((count, 3, LANES))
     pushes = np.zeros((0, 0, 0))
     if tilted := tilt.shares.size > 1 and tilt.until > horizon:
         # The trunk follows one shift of the tilt. Each pair goes on with it or not, as a coin falls.
@@ -52,8 +52,8 @@ def send_pairs(
         noises,
         out,
     )
-    weight = walker.books[0, DATED].copy()
+    weight, sizes, out = walker.books[0, DATED].copy(), size * out[:, 2], out[:, :2]
     if tilted:
         weight *= tilt.weights(noises[-1].T / horizon**0.5, 1 - left / horizon)
         out *= 2 / (1 + np.exp(np.sum(push * (noises[:-1] - left / 2 * push), axis=1, keepdims=True)))
-    return Pairs(walker, weight, out.mean(axis=1), (out[:, 0] - out[:, 1]) / (2 * size))
+    return Pairs(walker, weight, out.mean(axis=1), (out[:, 0] - out[:, 1]) / (2 * sizes))

@@ -43,7 +43,7 @@ class Probe:
         # The time that each date stands for, and its chance to be drawn: higher where the discount leaves weight.
         self._spans = (times[1:] - np.append(0.0, times[:-2])) / 2
         logs = np.log(np.clip(np.nan_to_num(sample.discounts), 1e-300, 1.0))
-        felt = np.exp(np.interp(times[:-1], sample.times, logs))
+        felt = np.exp(np.interp(times[:-1], sample.steps, logs))
         self._chances = EVEN / course.steps + (1 - EVEN) * felt / felt.sum()
         self._units = np.empty((0, 5))
         self.add(1)

@@ -61,7 +61,7 @@ class Regret:
         found[:, LUCK], x = rng.random((blocks, LANES)), np.zeros((blocks, engine.dim, LANES))
         keys = new_keys(rng, 1, course.bridge.dimensions)[0]
         visit(walker, course.bridge, motion, keys, engine.starts(blocks, rng), x, found)
-        paths, cost = to_rows(found), 1e-3 + 2 * CANDIDATES * course.path_cost
+        paths, cost = to_rows(found), 1e-3 + 2 * CANDIDATES * course.whole_cost
         mass = np.cumsum(paths[:, MASS])
         if not 0 < mass[-1] < np.inf:
             return np.full((POINTS, 3), 0.0 if mass[-1] == 0 else np.nan), cost
@@ -70,7 +70,9 @@ class Regret:
         groups = [(float(course.times[n]), dates == n) for n in np.unique(dates)]
         moved, y = states.copy(), np.zeros((POINTS, 5))
         for t, rows in groups if course.agenda.when.size else []:
-            moved[rows] = engine.events.through(engine.dynamics, t, states[rows])[0]
+            moved[rows] = engine.walls.confined(
+                states[rows], engine.events.through(engine.dynamics, t, states[rows])[0]
+            )
         steps = go_on(walker, motion.stream, dates, moved, self._blocks, inner := np.zeros((POINTS, 3)))
         y[:, 0], y[:, 2], y[:, 3:] = (
             np.maximum(inner[:, 0], course.agenda.least),
@@ -82,7 +84,7 @@ class Regret:
             values[rows] = engine.events.through(engine.dynamics, t, states[rows], y[rows])[1]
         secants = (values[:, 1:] - values[:, :1]), (y[:, 1:] - y[:, :1])
         remainders = secants[0][:, 1:] - secants[0][:, :1] / secants[1][:, :1] * secants[1][:, 1:]
-        cost += steps * LANES * course.path_cost / course.steps
+        cost += steps * LANES * course.whole_cost / course.steps
         return remainders * paths[chosen, WEIGHT, None] * mass[-1] / CANDIDATES, cost
 
     @property

@@ -1,5 +1,7 @@
 """Fresh paths on one level's grid, each coupled to its twin on the grid below. Only sums are kept."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...paths.bridge import Tilt
@@ -12,7 +14,16 @@ from ..walk.walks import BARE_FINE, FINE, GAP, NO_ENDS, NO_TWIN, WEIGHT, couple
 SCRAMBLINGS = 16  # independent ones, whose means give the error
 APART = 1e-9  # twins that end nearer than this, relatively, took the same path
 ROUNDING = 1e-13
+FEW = 16  # paths: if the wall leaves fewer, they say little of what comes late
 CLEARLY = 0.5  # of the variance: a version is not chosen for the luck of its scramblings
+
+
+class Hazards(NamedTuple):
+    """What the next path might meet, though none has yet."""
+
+    jumps: bool  # of g
+    survival: float  # its chance to reach the horizon
+    late: np.ndarray  # the size of R - v if it does, hedged and bare
 
 
 class Rung:
@@ -22,8 +33,8 @@ class Rung:
     a kind that Sobol points cannot even out. So the quieter version counts.
     """
 
-    def __init__(self, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, jumps: bool) -> None:
-        self.engine, self.course, self._jumps = engine, Course(engine, surrogate, level, tilt), jumps
+    def __init__(self, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, hazards: Hazards) -> None:
+        self.engine, self.course, self._hazards = engine, Course(engine, surrogate, level, tilt), hazards
         self.block_cost = SCRAMBLINGS * LANES * self.course.path_cost * (1.5 if level else 1.0)
         self.blocks = 0  # of each scrambling
         self.low, self.high = np.full(WEIGHT, np.inf), np.full(WEIGHT, -np.inf)
@@ -88,7 +99,9 @@ class Rung:
         means = self._sums.sum(axis=0) / self.paths
         centred = self._sums / (self.blocks * LANES) - means
         extreme = np.maximum(self.high - means, means - self.low)
-        if self._jumps and self._apart > APART:  # twins may fall on either side of the jump, though none has yet
+        if self.paths * self._hazards.survival < FEW:
+            extreme = np.maximum(extreme, self._hazards.late.repeat(2))
+        if self._hazards.jumps and self._apart > APART:  # twins may fall on either side of the jump
             extreme[GAP::BARE_FINE] = np.maximum(extreme[GAP::BARE_FINE], extreme[FINE::BARE_FINE])
         floor = extreme / self.paths + ROUNDING * (size + abs(means[FINE])) + 1e-150
         covariance = centred.T @ centred / (SCRAMBLINGS * (SCRAMBLINGS - 1)) + np.diag(floor**2)

@@ -24,7 +24,7 @@ class Strand:
         self.engine, self.course, self._axis, self._across, self._offset = engine, course, axis, across, offset
         self.block_cost = SCRAMBLINGS * LANES * 3 * course.path_cost
         self.blocks = 0  # of each scrambling
-        self.range = 0.0  # of the weighted R - v on the paths
+        self.range = 0.0  # of the weighted R - v on the paths, over the share of the offset that the domain leaves them
         self._keys = new_keys(engine.rng(), SCRAMBLINGS, course.bridge.dimensions)
         self._sums, self._largest = np.zeros((SCRAMBLINGS, WEIGHT, engine.dim)), np.zeros((WEIGHT, engine.dim))
         self.grow(1)
@@ -60,16 +60,23 @@ class Strand:
         course, (block, scrambling) = self.course, np.divmod(np.arange(piece.start, piece.stop), SCRAMBLINGS)
         which, centres = np.stack([scrambling, self.blocks + block], axis=1), self.engine.starts(block.size, rng)
         directions = to_lanes(self._directions(block.size * LANES, rng))
-        out, starts = np.empty((2, WEIGHT + 1, block.size, LANES)), np.empty(directions.shape)
+        out, starts = np.empty((2, WEIGHT + 1, block.size, LANES)), np.empty((2, *directions.shape))
         seeds = np.random.SeedSequence(rng.integers(2**63, size=2))  # both sides have the same noise
-        for side, size in zip(out, (self._offset, -self._offset), strict=True):
+        kick(
+            course.kit(generator(seeds))[0],
+            centres,
+            directions,
+            self._offset,
+            shares := np.empty(out.shape[2:]),
+            starts,
+        )
+        for side, start in zip(out, starts, strict=True):
             walker, motion = course.kit(generator(seeds))
-            kick(walker, centres, directions, size, starts)
-            couple(walker, course.bridge, motion, course.shared, self._keys, which, starts, 0, NO_ENDS, side)
-        slopes = (out[0, :WEIGHT] - out[1, :WEIGHT]) * out[0, WEIGHT] / (2 * self._offset)
+            couple(walker, course.bridge, motion, course.shared, self._keys, which, start, 0, NO_ENDS, side)
+        slopes = (out[0, :WEIGHT] - out[1, :WEIGHT]) * out[0, WEIGHT] / (2 * self._offset * shares)
         sums = np.eye(SCRAMBLINGS)[scrambling].T @ (slopes.transpose(1, 0, 2) @ directions.mT).reshape(block.size, -1)
         largest = np.outer(np.abs(slopes).max(axis=(1, 2)), np.sqrt(np.mean(to_rows(directions[:1]) ** 2, axis=0)))
-        return sums.reshape(self._sums.shape), largest, float(np.ptp(out[:, FINE] * out[0, WEIGHT]))
+        return sums.reshape(self._sums.shape), largest, float(np.ptp(out[:, FINE] * out[0, WEIGHT]) / np.median(shares))
 
     def summary(self, ratio: float, jump: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The slope, extrapolated if each grid has `ratio` times the next one's bias; its gap; and their variances.

@@ -19,19 +19,8 @@ from ...paths.clock import hats, splines, to_clock
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
 from ...paths.lanes import LANES, copy, fill, zeros
 from .basis import Layout, Term, tabulate
-from .features import (
-    COORDINATE,
-    FUNCTION,
-    RIDGE,
-    Feature,
-    Features,
-    Jet,
-    apply_profile,
-    expand,
-    expand_function,
-    loading,
-    new_jet,
-)
+from .features import COORDINATE, FUNCTION, RIDGE, Feature, Features
+from .jets import Jet, apply_profile, expand, expand_function, loading, new_jet
 
 SPARE = 7  # rows of scratch space
 

@@ -25,6 +25,11 @@ def profile_table(times: np.ndarray, nodes: np.ndarray, values: np.ndarray) -> n
     return np.concatenate([[times.size, nodes.size], times, nodes, pairs.ravel()])
 
 
+def joined_table(coordinates: list[int], tables: list[np.ndarray]) -> np.ndarray:
+    """Profiles end to end, each after its coordinate and its length."""
+    return np.concatenate([np.append([i, table.size], table) for i, table in zip(coordinates, tables, strict=True)])
+
+
 @inner
 def _cell(knots: np.ndarray, value: float) -> int:
     """The interval of `knots` that holds the value, or the nearest."""

@@ -7,23 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..surrogate.features import (
-    BASKET,
-    COORDINATE,
-    DIFFERENCE,
-    FUNCTION,
-    LEADER,
-    NORM,
-    RIDGE,
-    SOFT_MAX,
-    SPREAD,
-    Feature,
-)
+from ...paths.walls import REGION
+from ..surrogate.features import BASKET, COORDINATE, FUNCTION, LEADER, LEVEL, NORM, RIDGE, SOFT_MAX, SPREAD, Feature
+from ..surrogate.jets import DIFFERENCE
 from ..surrogate.tables import profile_table
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import call_rows, spread_of
 from .slopes import Landscape, Scalar, Slopes, gradients
+from .walled import wall_features
 
 MAX_RIDGES, MAX_SEPARATED = 12, 128
 MAX_CENTRED = 300  # the dimension up to which a radial function's centre is looked for
@@ -39,7 +31,7 @@ class Lines(NamedTuple):
     """One feature that carries g and f, or several over which g is a sum; or none."""
 
     features: list[Feature]
-    whole: bool  # g and f depend on nothing else
+    whole: bool  # g, f and the wall depend on nothing else
 
 
 def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: bool) -> tuple[list[Feature], Lines]:
@@ -50,8 +42,8 @@ def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: boo
     found = [Feature(COORDINATE, i) for i in range(d)]
     for kind in (RIDGE, BASKET)[: 1 + landscape.logs.any()]:
         ridges, summed = _ridges(engine, landscape, kind, MAX_RIDGES if affine or lines.features else MAX_SEPARATED)
-        if not (lines.features or affine or len(landscape.driver.q) or engine.problem._dated):
-            lines = Lines(summed, True)
+        if not (lines.features or affine or len(landscape.driver.q) or engine.problem._dated or engine.walls.absorbing):
+            lines = Lines(summed, not len(landscape.wall.q))
         found += ridges
     found += [
         _logarithm(engine, int(i), float(q[:, i].mean())) for i in dynamics.floors[:MAX_RIDGES] if q[:, i].mean() > 0
@@ -63,7 +55,10 @@ def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: boo
         found += [Feature(NORM, weights=1 / square), Feature(NORM, parameter=0.25, weights=1 / square)]
         found.append(Feature(SPREAD, weights=1 / spread**2, origin=landscape.centre))
         found += _extremes(engine, landscape)
+    found += wall_features(engine, sample, landscape.wall.q)
     for index, function in engine.functions.items():
+        if index == LEVEL:
+            continue
         t = engine.problem.horizon if index < 0 else sample.times[len(sample.times) // 2]
         points = sample.points(-1 if index < 0 else len(sample.times) // 2)
         order = _smoothness(partial(call_rows, function, t), dynamics.to_space, points, rng)
@@ -183,6 +178,8 @@ def _scale(landscape: Landscape, kind: int) -> np.ndarray:
 def _line(engine: Engine, landscape: Landscape) -> Lines:
     d, spread, logs = engine.dim, landscape.spread, landscape.logs
     parts = [slopes for slopes in (landscape.terminal, landscape.driver) if len(slopes.q)]
+    walls = [landscape.wall] * (len(landscape.wall.q) > 0)
+    parts = parts or walls  # a line that the wall is askew to still gives a feature, which the wall's own can multiply
     if d == 1 or not parts:
         return Lines([Feature(RIDGE, weights=1 / spread)], True)
     options = [
@@ -195,13 +192,12 @@ def _line(engine: Engine, landscape: Landscape) -> Lines:
     for k in range(len(options) + (not logs.any())):
         feature = options[k] if k < len(options) else _radial(parts[0], spread)
         cosines = [
-            np.abs(np.sum(_unit(slope_of(feature, part.q, logs) * spread) * part.gradients, axis=1)) for part in parts
+            np.abs(np.sum(_unit(slope_of(feature, part.q, logs) * spread) * part.gradients, axis=1))
+            for part in (*parts, *walls)
         ]
-        if (share := min(np.mean(c**2) for c in cosines)) > best:
-            best, lines = (
-                share,
-                Lines([feature], all(np.mean(c > PARALLEL) > 0.98 and c.size >= WITNESSES for c in cosines)),
-            )
+        if (share := min(np.mean(c**2) for c in cosines[: len(parts)])) > best:
+            parallel = all(np.mean(c > PARALLEL) > 0.98 for c in cosines)
+            best, lines = share, Lines([feature], parallel and min(c.size for c in cosines[: len(parts)]) >= WITNESSES)
         if lines.whole:
             break
     return lines
@@ -231,7 +227,8 @@ def _ridges(engine: Engine, landscape: Landscape, kind: int, most: int) -> tuple
     rest = slopes - slopes @ np.linalg.pinv(directions) @ directions
     others = _leading(rest, 4) if np.linalg.norm(rest) > 1e-3 * np.linalg.norm(slopes) else rest[:0]
     kept: list[np.ndarray] = []
-    for direction in (_unit(scale), *directions, *others):
+    flat = _leading(_charted(landscape.wall, landscape, kind), 4) if engine.walls.shape == REGION else others[:0]
+    for direction in (_unit(scale), *directions, *others, *flat):
         is_coordinate = kind == RIDGE and np.abs(direction).max() > PARALLEL
         if not is_coordinate and all(abs(direction @ other) < PARALLEL for other in kept):
             kept.append(direction)

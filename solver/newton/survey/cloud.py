@@ -38,7 +38,7 @@ class Cloud:
         q = spread_out(engine, sample.states[block, date, :, lane], sample.states[0].mean(axis=2)[date], rng)
         y_size = float(np.sqrt(np.mean(sample.target**2))) or 1.0
         z_size = float(np.std(sample.target, axis=1).max())
-        z_size = (max(z_size, 1e-3 * y_size) if z_size > 1e-12 * y_size else y_size) / engine.problem.horizon**0.5
+        z_size = (max(z_size, 1e-3 * y_size) if z_size > 1e-12 * y_size else y_size) / engine.span**0.5
         z = rng.standard_normal((count, dim)) * z_size / dim**0.5
         return cls(t, q, engine.dynamics.to_space(q), sample.target[date, block * lanes + lane], z, y_size, z_size)
 
@@ -46,7 +46,35 @@ class Cloud:
 def spread_out(
     engine: Engine, q: np.ndarray, centre: np.ndarray, rng: np.random.Generator, most: float = FAR
 ) -> np.ndarray:
-    """Move every other point away from the centre."""
+    """Move every other point away from the centre, but not out of the domain."""
+    moved = _stretched(engine, q, centre, rng, most)
+    if engine.walls.shape:
+        outside = engine.walls.depths(moved) <= 0
+        way = engine.walls.confined(q[outside], moved[outside]) - q[outside]
+        moved[outside] = q[outside] + rng.random((len(way), 1)) ** 0.5 * way
+        moved = engine.walls.confined(q, moved)
+    return moved
+
+
+def wall_points(engine: Engine, q: np.ndarray, most: float = FAR) -> np.ndarray:
+    """Where the wall stops the points, as they are moved away from their centre and from each other."""
+    if not engine.walls.shape:
+        return q[:0]
+    centre = np.where(np.arange(len(q))[:, None] % 4 == 1, q.mean(axis=0), q[::-1])
+    moved = _stretched(engine, q, centre, engine.rng(), most)
+    outside = engine.walls.depths(moved) <= 0
+    return engine.walls.confined(q[outside], moved[outside], nearest=False)
+
+
+def wall_values(engine: Engine, q: np.ndarray, most: float = FAR) -> np.ndarray:
+    """What a Dirichlet wall pays at those points, at random times."""
+    if not engine.walls.absorbing:
+        return np.empty(0)
+    points = wall_points(engine, q, most)
+    return engine.walls.data(engine.problem.horizon * engine.rng().random(len(points)), points)
+
+
+def _stretched(engine: Engine, q: np.ndarray, centre: np.ndarray, rng: np.random.Generator, most: float) -> np.ndarray:
     factor = np.where(np.arange(len(q)) % 2, rng.uniform(1, most, len(q)), 1.0)
     moved, floors = centre + factor[:, None] * (q - centre), engine.dynamics.floors
     moved[:, floors] = np.abs(moved[:, floors])

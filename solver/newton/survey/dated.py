@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...paths.lanes import to_lanes, to_rows
-from ..surrogate.features import Feature, Features, evaluate_features
+from ..surrogate.features import Feature, Features
+from ..surrogate.jets import evaluate_features
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import spread_out

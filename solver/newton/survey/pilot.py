@@ -10,9 +10,11 @@ from ...paths.dynamics import respond
 from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
 from ..walk.sample import Sample, draw_sample
-from .cloud import Cloud, call_rows
+from .cloud import Cloud, call_rows, wall_points
+from .walled import heed_walls
 
 PATHS, STEPS, MAX_STEPS = 512, 16, 4096
+MAX_WALLED_STEPS = 1024
 
 
 class Diverged(Exception):
@@ -20,11 +22,14 @@ class Diverged(Exception):
 
 
 def draw_pilot(engine: Engine) -> Sample:
-    """On the first grid that is fine enough for the drift. Every target is g."""
-    for level in range(max(engine.timeline.level_with(STEPS), 1), engine.timeline.level_with(MAX_STEPS) + 1):
+    """On the first grid that is fine enough for the drift and the walls. The driver does not act."""
+    steps = max(STEPS, min(2 * engine.problem.horizon / engine.span, MAX_WALLED_STEPS))
+    for level in range(max(engine.timeline.level_with(steps), 1), engine.timeline.level_with(MAX_STEPS) + 1):
         sample = draw_sample(engine, Surrogate.constant(0.0), PATHS, level, STEPS, scatter=0.0)
         if sample.usable and np.isfinite(sample.states).all():
-            return sample
+            if heed_walls(engine, sample) or sample.steps.size >= MAX_WALLED_STEPS or engine.left < 0:
+                return sample
+            continue
         blame(engine, sample, 0.0, ("drift", "vol", "terminal"))
         if engine.left < 0:
             break
@@ -44,6 +49,9 @@ def blame(engine: Engine, sample: Sample, y: float, names: tuple[str, ...]) -> N
                 if name in functions and (name == "terminal") == (date == len(sample.times)):
                     functions[name].finite(Point(float(t), x, y, np.zeros(engine.dim)))
             _blame_events(engine, float(t), float(times[min(date + 1, len(times) - 1)]), x, y)
+    for name in {"boundary.value", "boundary.flux"} & functions.keys() if broken.any() else ():
+        for t, q in zip(np.resize(times, 64), wall_points(engine, np.nan_to_num(sample.points(-1))), strict=False):
+            functions[name].finite(Point(float(t), engine.dynamics.to_space(q), y, np.zeros(engine.dim)))
 
 
 def _blame_events(engine: Engine, start: float, end: float, x: np.ndarray, y: float) -> None:

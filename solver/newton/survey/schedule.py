@@ -11,7 +11,7 @@ from ...compiling.jit import kernel
 from ...paths.timeline import DEGREE, SCAN, Timeline, scan
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import Cloud, call_rows, reads, spread_of
+from .cloud import Cloud, call_rows, reads, spread_of, wall_points
 
 DRIVER_POINTS, FORWARD_POINTS = 32, 8
 CURVES = 4  # random sums of the points' curves stand for them all
@@ -29,15 +29,24 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
     in_driver = clocks.size > 0 or reads(functions["driver"].function, 0)
     in_forward = engine.dynamics.general and clocks.size > 0
     in_forward |= any(reads(functions[name].function, 0) for name in ("drift", "vol") if name in functions)
-    in_obstacle = "obstacle" in functions and reads(functions["obstacle"].function, 0)
-    if not (in_driver or in_forward or in_obstacle):
+    in_obstacle, in_wall = (
+        any(reads(functions[name].function, 0) for name in names if name in functions)
+        for names in (["obstacle"], ["boundary.value", "boundary.flux"])
+    )
+    if not (in_driver or in_forward or in_obstacle or in_wall):
         return Timeline(np.array([0.0, horizon]))
     rng, d = engine.rng(), engine.dim
     cloud = Cloud.of(engine, sample, DRIVER_POINTS)
     y = np.where(cloud.y == 0, cloud.y_size, cloud.y)
     z = cloud.z * (np.arange(DRIVER_POINTS) % 4 < 2)[:, None]  # large terms in z must not hide those in y
     weights = rng.choice([-1.0, 1.0], (FORWARD_POINTS, d)) / spread_of(sample.points(-1))
-    mixture = rng.standard_normal((DRIVER_POINTS * in_driver + FORWARD_POINTS * (2 * in_forward + in_obstacle), CURVES))
+    values_in_t = [(engine.events.obstacle, x, cloud.y_size) for x in cloud.x[: FORWARD_POINTS * in_obstacle]]
+    if in_wall:
+        rim = wall_points(engine, sample.points(-1))[:FORWARD_POINTS]
+        size = np.abs(engine.walls.data(horizon * rng.random(len(rim)), rim)).max(initial=0.0) or cloud.y_size
+        values_in_t += [(engine.walls.datum, x, size) for x in engine.dynamics.to_space(rim)]
+    count = DRIVER_POINTS * in_driver + 2 * FORWARD_POINTS * in_forward + len(values_in_t)
+    mixture = rng.standard_normal((count, CURVES))
     sizes: list[np.ndarray] = []
 
     def curves(times: np.ndarray) -> np.ndarray:
@@ -48,14 +57,14 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
         hands = np.ascontiguousarray(polynomial.polyval(times / horizon, course).T)
         hands = np.exp(hands, where=engine.dynamics.geometric[clocks], out=hands)
         _read(model, engine.dynamics.local_vol, times, clocks, hands, cloud.x.copy(), y, z, weights, f, moves)
-        for x in cloud.x[: FORWARD_POINTS * in_obstacle]:
-            floors = call_rows(engine.events.obstacle, times, np.broadcast_to(x, (times.size, d)))
-            moves = np.column_stack([moves, floors / (horizon * cloud.y_size)])
+        for function, x, size in values_in_t:
+            found = call_rows(function, times, np.broadcast_to(x, (times.size, d)))
+            moves = np.column_stack([moves, found / (horizon * size)])
         values = horizon * np.hstack([f, moves])
         if not sizes:  # the first call is the whole scan. A point where a function is undefined is dropped.
             floor = np.concatenate([np.abs(y[: f.shape[1]]), np.ones(moves.shape[1])])
             sizes.append(np.nan_to_num(floor + np.median(np.abs(values[:: SCAN // 64]), axis=0), nan=np.inf))
-        return np.nan_to_num(values / sizes[0], posinf=0.0, neginf=0.0) @ mixture / len(mixture) ** 0.5
+        return np.nan_to_num(values / sizes[0], posinf=0.0, neginf=0.0) @ mixture / max(count, 1) ** 0.5
 
     engine.work += SCAN * len(mixture) * engine.call_cost
     return Timeline(scan(curves, horizon, max(SHARE * min(engine.aim.rtol or 1.0, 1e-3), FINEST)))

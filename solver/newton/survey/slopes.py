@@ -1,4 +1,4 @@
-"""The directions in which g and f vary, and where g jumps."""
+"""The directions in which g, f and the wall vary, and where g jumps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from ...compiling.calls import Function
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import Cloud, call_rows, differences, is_single, spread_of, spread_out
+from .cloud import Cloud, call_rows, differences, is_single, spread_of, spread_out, wall_points
 from .dated import glimpses
 
-DATED_POINTS = 8  # for each date and value
+DATED_POINTS, WALL_POINTS = 8, 64  # the first, for each date and value
 POINTS, CHORDS, NORMALS = 192, 512, 12
 STEP, SINGLE_STEP = 1e-5, 1e-2  # of differences, as a share of the spread, in float64 and float32
 CLEAR = 1e-9  # a difference below this share of the value is mostly rounding
@@ -40,9 +40,11 @@ class Landscape:
     centre: np.ndarray  # of the states at the horizon
     spread: np.ndarray
     terminal: Slopes  # of g, and of the values that events and the obstacle give
-    driver: Slopes
+    driver: Slopes  # of f, and of the wall's value or flux
     jumps: np.ndarray  # states at which g jumps
     edges: Slopes  # some of those, with the normals there
+    wall: Slopes  # its normals, where paths may reach it
+    cornered: bool  # u jumps where the wall meets the horizon
 
     @classmethod
     def of(cls, engine: Engine, sample: Sample) -> "Landscape":
@@ -65,8 +67,21 @@ class Landscape:
                 jumps, edges, _ = _edges(engine, value, np.tile(points[::2], (2, 1)), points[::2].mean(axis=0), spread)
                 found += [_rises(value, points[:DATED_POINTS], spread), edges]
                 places.append(jumps)
-        terminal = Slopes(np.vstack([part.q for part in found]), np.vstack([part.gradients for part in found]))
-        return cls(engine.dynamics.geometric, centre, spread, terminal, driver, np.vstack(places), normals)
+        walls, horizon, rim = engine.walls, engine.problem.horizon, wall_points(engine, ends[:CHORDS])[:WALL_POINTS]
+        wall, cornered = Slopes(rim, rim), False
+        if len(rim):
+            wall = _rises(walls.depths, rim, spread)
+            if walls.datum.address:
+                times = horizon * engine.rng().random(len(rim))
+                driver = _joined([driver, _slopes(engine, walls.datum, times, rim, 0.0, spread)])
+            gaps = np.abs(g(rim) - walls.data(horizon, rim))
+            cornered = walls.absorbing and bool(np.any(gaps > LEAST_JUMP * np.abs(sample.target).mean()))
+        logs = engine.dynamics.geometric
+        return cls(logs, centre, spread, _joined(found), driver, np.vstack(places), normals, wall, cornered)
+
+
+def _joined(parts: list[Slopes]) -> Slopes:
+    return Slopes(np.vstack([part.q for part in parts]), np.vstack([part.gradients for part in parts]))
 
 
 def _edges(

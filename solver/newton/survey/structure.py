@@ -10,7 +10,7 @@ import numpy as np
 from ..walk.engine import Engine
 from ..walk.linear import FULL, MATRIX, RADIAL, Structure
 from ..walk.sample import Sample
-from .cloud import FAR, Cloud, call_rows, differences, is_single, reads, spread_out
+from .cloud import FAR, Cloud, call_rows, differences, is_single, reads, spread_out, wall_values
 
 POINTS = 1024
 MAX_DIRECTIONS = 8
@@ -90,6 +90,7 @@ def _ranges(engine: Engine, sample: Sample) -> list[tuple[float, float]]:
     for factor in (FAR, FAR**2):
         q = spread_out(engine, ends, ends.mean(axis=0), engine.rng(), factor)
         g = call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(q))
+        g = np.append(g, wall_values(engine, ends, factor))
         ranges.append((np.nanmin(g, initial=ranges[-1][0]), np.nanmax(g, initial=ranges[-1][1])))
     near, far, farthest = np.ptp(ranges, axis=1)
     return ranges[::2] if near < farthest < 2 * far else ranges[:1]

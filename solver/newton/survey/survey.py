@@ -4,8 +4,10 @@ import numpy as np
 
 from ...paths.dynamics import respond
 from ...paths.floors import find_floors, find_geometric, with_followers
-from ..surrogate.features import BASKET, RIDGE
+from ...paths.walls import BALL, Walls
+from ..surrogate.features import BASKET, RIDGE, SPREAD
 from ..walk.engine import Engine
+from ..walk.linear import RADIAL
 from ..walk.sample import Sample
 from .candidates import candidates, slope_of, with_leaders
 from .dated import decides, follows_moves, moved_below_zero
@@ -36,7 +38,10 @@ class Survey:
                 np.vstack([forward.low, np.abs(self.pilot.points(2, 63))]),
             )
             geometric = find_geometric(engine.dynamics, times, early) & ~moved_below_zero(engine, self.pilot)
+            if engine.walls.reflecting and engine.walls.centre.size:  # a ball's wall may push a coordinate below 0
+                geometric &= engine.walls.centre >= 0
             engine.dynamics = engine.dynamics._replace(geometric=geometric)
+            engine.walls = Walls.of(engine.problem, geometric)
             if geometric.any():
                 self.pilot = draw_pilot(engine)
         witnesses = engine.timeline.grid(2).times[-2::-1][:WITNESSES], self.pilot.points(-1, 64)
@@ -49,7 +54,7 @@ class Survey:
         self.steady = steady = steadiness(engine, self.pilot)
         # The order of the time step's bias.
         self.order = 2 if steady.fixed or ((steady.vol or rooted) and not engine.structure.uses_z) else 1
-        self.order = 1 if engine.events.obstacle.address else self.order
+        self.order = 1 if engine.events.obstacle.address or engine.walls.shape else self.order
         warn_of_silent_noise(engine, self.pilot)
         self.landscape = Landscape.of(engine, self.pilot)
         if self.jumps and not self.nature.affine:
@@ -61,7 +66,7 @@ class Survey:
             self.features = with_leaders(engine, self.landscape, self.features)
         self.directions = self._directions(engine.dynamics.to_state(forward.x0))
         flat = np.mean(self.pilot.ends == np.median(self.pilot.ends)) > 0.5
-        if flat or self.jumps or not (self.lines.whole and self.lines.features):
+        if flat or len(self.landscape.jumps) or not (self.lines.whole and self.lines.features):
             events = event_directions(engine, self.pilot)
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
@@ -73,12 +78,22 @@ class Survey:
 
     @property
     def jumps(self) -> bool:
-        return len(self.landscape.jumps) > 0
+        return len(self.landscape.jumps) > 0 or self.landscape.cornered
 
     @property
     def linear(self) -> bool:
         """Whether R seems to have no bias under any surrogate."""
         return self.nature.affine and not self.decides
+
+    @property
+    def is_one_dimensional(self) -> bool:
+        """Whether a line carries the whole equation: the data, and the forward process too."""
+        engine, kinds = self.engine, [line.kind for line in self.lines.features]
+        dynamics, structure, steady = engine.dynamics, engine.structure, self.steady.drift and self.steady.vol
+        if kinds == [SPREAD] and engine.walls.shape == BALL:  # whose wall closes the line, as no push could
+            uneven = dynamics.general or dynamics.mu.any() or dynamics.root.size or np.ptp(dynamics.scale)
+            return self.lines.whole and not (uneven or structure.mode > RADIAL or len(structure.directions))
+        return engine.dim == 1 or (self.lines.whole and kinds == [RIDGE] and steady)
 
     def update(self, sample: Sample) -> None:
         """Look at the driver again: the paths and y have moved, and it may show more of itself here."""

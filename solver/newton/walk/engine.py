@@ -18,8 +18,9 @@ from ...paths.lanes import LANES
 from ...paths.noise import generator, new_stream
 from ...paths.team import Team
 from ...paths.timeline import Timeline
+from ...paths.walls import BOX, REGION, Walls
 from ..aim import Aim
-from ..surrogate.features import COORDINATE, FUNCTION, QUADRATIC, RIDGE, SHEET
+from ..surrogate.features import COORDINATE, FUNCTION, LEVEL, PRODUCT, QUADRATIC, RIDGE, SHEET, TERMINAL
 from ..surrogate.function import Fit, Surrogate
 from .linear import FULL, MATRIX, RADIAL, SUBSPACE, Structure
 from .steps import Walker
@@ -29,20 +30,24 @@ LOOK_UP = 20  # nanoseconds, in a profile
 TASKS, TASK_BLOCKS = 64, 2048  # long work is cut into so many tasks, of at most so many blocks
 # The clock is believed once this share of its budget has passed, so that a slow start does not sway a quick solve.
 CLOCK_PRIOR = 1 / 500
+OFF_WALL = 1e-8
+MAX_STEPS = 16384  # that a path takes. A grid may have eight times as many, if the wall ends the paths early.
 
 
 def compiled(problem: Problem) -> tuple[Dynamics, dict[int, Function]]:
     """Return the dynamics, and the functions that can be features, by index."""
     model = problem.compile()
     named = compiled_functions(problem._constants)
-    functions = {-1: model.terminal} | {k: named[f"features[{k}]"] for k in range(len(problem.features))}
+    functions = {TERMINAL: model.terminal} | {k: named[f"features[{k}]"] for k in range(len(problem.features))}
+    functions |= {LEVEL: named["domain.level"]} if "domain.level" in named else {}
     return Dynamics.of(problem.forward, model, problem.horizon), functions
 
 
 class Engine:
     """Work is cut into tasks by its size alone, each with its own random stream, so threads change no bit.
 
-    The survey fills in the timeline, the driver's structure, and the axis of the Sobol points.
+    The survey fills in the timeline, the driver's structure, and the axis of the Sobol points. It also finds the
+    *span*, the time over which the walls shape u, and the time by which they have ended nearly all paths.
     """
 
     def __init__(self, problem: Problem, aim: Aim, seed: int, team: Team) -> None:
@@ -50,6 +55,7 @@ class Engine:
         self.dynamics, self.functions = compiled(problem)
         self.structure, self.axis = Structure.idle(self.dim), np.zeros(self.dim)
         self.events = Events.of(problem)
+        self.walls, self.span, self.lifetime = Walls.of(problem, self.dynamics.geometric), problem.horizon, math.inf
         self.timeline = Timeline(np.array([0.0, problem.horizon])).with_events(self.events.times)
         self.work = self.walked = 0.0  # in seconds of a nominal core; and the part of it that went on paths
         self._seeds = np.random.SeedSequence(seed)
@@ -91,7 +97,10 @@ class Engine:
         share = rng.random((blocks, LANES, self.dim)) if forward.uniform else np.zeros((1, LANES, self.dim))
         if edges and forward.uniform:
             share += rng.random((blocks, LANES, 1)) * (np.sin(np.pi / 2 * share) ** 2 - share)
-        return np.ascontiguousarray(self.dynamics.to_state(forward.start_at(share)).mT)
+        x = forward.start_at(share)
+        if self.problem.domain and self.walls.reflecting:  # a start on the wall would leave a pair no room
+            x += OFF_WALL * self.problem.domain._inward(forward.x0)
+        return np.ascontiguousarray(self.dynamics.to_state(x).mT)
 
     @property
     def call_cost(self) -> float:
@@ -105,7 +114,7 @@ class Engine:
         differences = {SUBSPACE: directions, RADIAL: directions + 1, MATRIX: 0, FULL: d}[structure.mode]
         calls = 2 + (min(differences, 1) if dynamics.model.driver_dz.address else differences)
         calls = 0 if structure.shared else calls
-        matrix = 0.03 * d * d
+        matrix, walls = 0.03 * d * d, self.walls
         product = 0.2 * d + (0 if dynamics.diagonal else 5 * matrix if dynamics.model.full_vol else matrix)
         nanoseconds = (
             15
@@ -115,10 +124,13 @@ class Engine:
             + (dynamics.general + dynamics.local_vol) * (2 * call + d)
             + dynamics.model.full_vol * 2 * d * d
             + dynamics.floors.size * 10
+            + (walls.axes.size * 3 + d if walls.shape == BOX else bool(walls.shape) * (20 + 4 * d + product))
+            + (walls.shape == REGION) * (d + 2) * (call + 5 * dynamics.geometric.sum())
             + 2 * product
             + np.sum(kinds != COORDINATE) * d
             + np.sum(kinds > (COORDINATE if dynamics.local_vol else RIDGE)) * product
             + np.sum(kinds == SHEET) * 2 * LOOK_UP
+            + np.sum(kinds == PRODUCT) * d * LOOK_UP
             + np.sum(kinds == FUNCTION) * 2 * d * (call + (not dynamics.diagonal) * 2 * d)
             + np.count_nonzero(np.diff(fit.features.starts)) * LOOK_UP
             + (fit.guide.size > 0) * (LOOK_UP + 15 + 2 * d + product)
@@ -134,7 +146,7 @@ class Course:
     """All that paths need to be walked under one surrogate, on one level's grid."""
 
     def __init__(self, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt | None = None) -> None:
-        self.dynamics, self.structure = engine.dynamics, engine.structure
+        self.dynamics, self.structure, self.walls = engine.dynamics, engine.structure, engine.walls
         self.level, self.tilt = level, tilt or Tilt.none(engine.dim)
         self.times, self.shared = engine.timeline.grid(level)
         self.steps = self.times.size - 1
@@ -143,14 +155,17 @@ class Course:
         ends = engine.call_cost + 1e-9 * self.tilt.shares.size * (1 + 0.03 * engine.dim)
         self.agenda = engine.events.on(self.times)
         ends += engine.call_cost * (3 * self.agenda.when.size + self.steps * bool(self.agenda.obstacle.address))
-        self.path_cost = self.steps * engine.step_cost(self.fit) + ends
+        self.whole_cost = self.steps * engine.step_cost(self.fit) + ends  # of a path that is walked to the horizon
+        living = min(int(self.times.searchsorted(engine.lifetime)), self.steps)
+        self.path_cost = self.whole_cost * living / self.steps
+        self.may_double = 2 * max(living, self.steps / 8) <= MAX_STEPS
         self._policy, self._kept = surrogate.policy, threading.local()
 
     def kit(self, rng: np.random.Generator) -> tuple[Walker, Motion]:
         """This thread's arrays, which it keeps from task to task, with fresh noise."""
         if not hasattr(self._kept, "walker"):
             self._kept.walker, self._kept.motion = (
-                Walker.of(self.dynamics, self.structure, self.fit, self.agenda),
+                Walker.of(self.dynamics, self.structure, self.fit, self.agenda, self.walls),
                 Motion.of(self.bridge),
             )
         self._kept.walker.work.z.T[:] = self._policy

@@ -7,8 +7,9 @@ import numpy as np
 from ...machine.parts import part
 from ...paths.dynamics import Dynamics, apply
 from ...paths.lanes import LANES, exp
-from ..surrogate.features import COORDINATE, expand
+from ..surrogate.features import COORDINATE
 from ..surrogate.function import Fit, Work
+from ..surrogate.jets import expand
 from ..surrogate.tables import look_up
 
 MAX_SHIFT = 1.5  # standard deviations of a step

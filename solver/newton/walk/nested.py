@@ -7,7 +7,7 @@ from ...paths.bridge import Bridge, Motion, advance, begin
 from ...paths.lanes import LANES, copy
 from ...paths.noise import draw
 from .choices import REACH, STAKE
-from .steps import AFTERWARDS, DISCOUNT, GUIDED, SPARING, TOTAL, VALUE, Walker, step
+from .steps import AFTERWARDS, GUIDED, SPARING, TOTAL, VALUE, Walker, is_over, step
 
 LUCK, MASS, DATE, WEIGHT = range(4)  # what `visit` takes and finds for each path
 
@@ -56,10 +56,8 @@ def go_on(w: Walker, stream: np.ndarray, dates: np.ndarray, states: np.ndarray, 
             for n in range(dates[k], times.size - 1):
                 draw(stream, times[n + 1] - times[n], w.dw[0])
                 step(w, 0, max(n - 1, dates[k]), n, n + 1, GUIDED | AFTERWARDS)
-                steps, alive = steps + 1, 0.0
-                for b in range(LANES):
-                    alive += abs(books[DISCOUNT, b])
-                if alive == 0:
+                steps += 1
+                if is_over(w, 0):
                     break
             out[k, 0] = books[VALUE, 0]
             for b in range(LANES):

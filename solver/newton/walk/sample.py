@@ -31,7 +31,9 @@ class Sample:
     fitted: np.ndarray  # date x path: v, the surrogate that the paths were drawn under
     target: np.ndarray  # date x path: Y
     ends: np.ndarray  # g
-    discounts: np.ndarray  # the mean discount at each date
+    steps: np.ndarray  # the times at which they start
+    discounts: np.ndarray  # the mean discount at each of those
+    survival: np.ndarray  # the chance that the wall has not ended a path by then
     stable: bool  # the steps are short enough for the drift
     choosing: bool  # the problem has values on dates, or an obstacle
 
@@ -112,19 +114,17 @@ def draw_sample(
         nudges[:, 0] = engine.starts(len(nudges), rng, edges=scatter > 0)
         if scatter:
             nudges[:, 1] = rng.standard_normal(nudges[:, 1].shape) * rng.random((len(nudges), 1, LANES))
-            nudges[:, 1] *= scatter * horizon**0.5
+            nudges[:, 1] *= scatter * engine.span**0.5
         if pushes is not None:
             nudges[:, 2] = to_lanes(pushes[rows]) / horizon**0.5
         if policies is not None:
             nudges[:, 3] = to_lanes(policies[rows])
         (walker, motion), trail = course.kit(rng), Trail.of(course.steps, engine.dim, limits)
         keep(walker, course.bridge, motion, keys, part.start, nudges, kept, trail, states[part], values[part])
-        return trail.recoil, trail.discounts
+        return trail.recoil, trail.fading
 
-    cost = course.path_cost + course.steps * (2e-9 * engine.dim + bool(limits) * REACTION_COST * engine.call_cost)
-    recoil, discounts = (
-        np.sum(sums, axis=0) for sums in zip(*engine.map(task, engine.tasks(blocks, cost)), strict=True)
-    )
+    cost = course.whole_cost + course.steps * (2e-9 * engine.dim + bool(limits) * REACTION_COST * engine.call_cost)
+    recoil, fading = (np.sum(sums, axis=0) for sums in zip(*engine.map(task, engine.tasks(blocks, cost)), strict=True))
     fitted, target = values.transpose(2, 1, 0, 3).reshape(2, dates + 1, paths)
     stable, kept = not np.any(recoil[0] < RECOIL * recoil[1]), kept[:-1]
     return Sample(
@@ -135,7 +135,9 @@ def draw_sample(
         fitted[:-1],
         target[:-1],
         target[-1],
-        discounts[kept] / paths,
+        course.times[:-1],
+        fading[0] / paths,
+        fading[1] / paths,
         stable,
         engine.events.has_values,
     )

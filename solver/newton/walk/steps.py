@@ -14,9 +14,11 @@ from ...machine.records import record
 from ...paths.agenda import Agenda, arrive
 from ...paths.dynamics import Dynamics, apply, coefficients, locate
 from ...paths.floors import skew
-from ...paths.lanes import LANES, exp, gather, zeros
+from ...paths.lanes import LANES, copy, exp, gather, zeros
+from ...paths.walls import Walls
 from ..surrogate.function import Fit, Work, evaluate
 from .choices import GAIN, REACH, SLOPE, STAKE, Choice, choose
+from .contact import ACTED, KEPT, LENGTH, PAID, SHARE, START, Contact, absorb, keep_inside, reflect, shorten
 from .guidance import sharpen, steer
 from .linear import SUBSPACE, Structure, Tangent, linearise, mean_growth
 
@@ -24,8 +26,9 @@ SLOTS = 3
 # The rows of a block's *books*. R = total + discount * (R from here on); `value` is v at the first date, and
 # `dated` the discount at the last one; `hedges` is what the hedge has taken from the total.
 VALUE, TOTAL, DISCOUNT, DATED, HEDGES = range(5)
-# How to step: steered by the guide; beginning after what happens on the first date; stopping no path, as `choose` says.
-GUIDED, AFTERWARDS, SPARING = 1, 2, 4
+# How to step: steered by the guide; beginning after what happens on the first date; stopping no path, as `choose` says;
+# moving even the paths that the wall has ended.
+GUIDED, AFTERWARDS, SPARING, ALL = 1, 2, 4, 8
 FELT = 0.01  # a path whose discount is below this no longer counts towards the stiffness
 
 
@@ -48,14 +51,16 @@ class Walker(NamedTuple):
     chains: np.ndarray  # x before each act of the last date that had any
     agenda: Agenda
     choice: Choice
+    contact: Contact
 
     @classmethod
-    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, agenda: Agenda) -> "Walker":
+    def of(cls, dynamics: Dynamics, structure: Structure, fit: Fit, agenda: Agenda, walls: Walls) -> "Walker":
         d = dynamics.mu.size
         work, (q, dw, last) = Work.of(dynamics, fit), zeros(3, SLOTS, d)
         scratch = Tangent.of(d), zeros(d), zeros(), np.zeros(SLOTS)
         chains = zeros(SLOTS, int(np.diff(agenda.first).max()), d)
-        return cls(dynamics, structure, fit, work, *scratch, q, dw, last, zeros(SLOTS, 5), chains, agenda, Choice.of())
+        dated = chains, agenda, Choice.of(), Contact.of(walls)
+        return cls(dynamics, structure, fit, work, *scratch, q, dw, last, zeros(SLOTS, 5), *dated)
 
 
 @part
@@ -86,7 +91,8 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
     linearise(dynamics.model, w.structure, times[n], local.x, work.y, work.z, tangent)
     if w.structure.mode != SUBSPACE or len(w.structure.directions):
         apply(dynamics, local, False, tangent.theta, w.drift)
-    if w.fit.ridges and not dynamics.floors.size:  # skewed noise would give a cubic a mean
+    # Skewed noise would give a cubic a mean, and a mirrored step needs the profile beyond the wall.
+    if w.fit.ridges and not (dynamics.floors.size or w.contact.walls.reflecting):
         sharpen(w.fit, work, times[n], h, q, w.drift)
     if before == n:
         for b in range(LANES):
@@ -110,9 +116,16 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
         books[TOTAL, b] -= books[DISCOUNT, b] * work.hedge[b]
         books[HEDGES, b] += books[DISCOUNT, b] * work.hedge[b]
 
+    walled = w.contact.walls.shape != 0
+    if walled:
+        copy(q, w.contact.old)
     _move(w, q, h, lag, w.last_drift[slot])
+    if walled:
+        _meet_wall(w, slot, times[n], h, h if last else h / 2, how & ALL > 0)
     if w.agenda.first[after + 1] > w.agenda.first[after]:
         arrive(dynamics, local, w.agenda, after, q, w.chains[slot])
+        if walled:
+            keep_inside(w.contact, q)
     if last:
         locate(dynamics, q, local.scratch)
         for b in range(LANES):
@@ -129,6 +142,33 @@ def _decide(w: Walker, slot: int, n: int, sparing: bool) -> None:
         books[TOTAL, b] += books[DISCOUNT, b] * rows[GAIN, b]
         rows[REACH, b], rows[STAKE, b] = books[DISCOUNT, b], rows[STAKE, b] * books[DISCOUNT, b]
         books[DISCOUNT, b] *= rows[SLOPE, b]
+
+
+@part
+def _meet_wall(w: Walker, slot: int, t: float, h: float, acted: float, every: bool) -> None:
+    c, q, books = w.contact, w.q[slot], w.books[slot]
+    c.times[START], c.times[LENGTH], c.times[ACTED] = t, h, acted
+    for i in range(len(q) if every else 0):
+        for b in range(LANES):
+            c.free[i, b] = q[i, b] - c.old[i, b]
+    if c.walls.reflecting:
+        reflect(c, w.dynamics, w.tangent, q)
+    else:
+        for b in range(LANES):
+            c.rows[KEPT, b] = every or books[DISCOUNT, b] != 0
+        absorb(c, w.dynamics, w.work, w.tangent, q, w.dw[slot], w.fit.scale.size > 0)
+    for b in range(LANES):
+        books[TOTAL, b] += books[DISCOUNT, b] * c.rows[PAID, b]
+        books[DISCOUNT, b] *= c.rows[KEPT, b]
+
+
+@part
+def is_over(w: Walker, slot: int) -> bool:
+    """Whether nothing that is still to come could count."""
+    alive = 0.0
+    for b in range(LANES):
+        alive += abs(w.books[slot, DISCOUNT, b])
+    return alive == 0
 
 
 @part
@@ -149,7 +189,7 @@ def _move(w: Walker, q: np.ndarray, h: float, lag: float, last: np.ndarray) -> N
 
 @part
 def displace(w: Walker, t: float, q: np.ndarray, noise: np.ndarray, size: float, out: np.ndarray) -> None:
-    """out = q + size * sigma noise, reflected at any floor."""
+    """out = q + size * sigma noise, reflected at any floor, and shortened if it would leave the domain."""
     coefficients(w.dynamics, t, 0.0, q, w.work.local)
     apply(w.dynamics, w.work.local, False, noise, out)
     for i in range(len(q)):
@@ -158,6 +198,22 @@ def displace(w: Walker, t: float, q: np.ndarray, noise: np.ndarray, size: float,
     for i in w.dynamics.floors:
         for b in range(LANES):
             out[i, b] = abs(out[i, b])
+    if w.contact.walls.shape:
+        shorten(w.contact, q, out)
+
+
+@part
+def make_room(w: Walker, t: float, q: np.ndarray, noise: np.ndarray, size: float, shares: np.ndarray) -> None:
+    """Shorten `noise` in place, by `shares`, so that a pair displaced by it goes at most halfway to the wall."""
+    for b in range(LANES):
+        w.contact.rows[SHARE, b] = 1.0
+    for side in range(2 if w.contact.walls.shape else 0):
+        displace(w, t, q, noise, (2.0 - 4 * side) * size, w.contact.free)
+    for b in range(LANES):
+        shares[b] = w.contact.rows[SHARE, b]
+    for i in range(len(noise)):
+        for b in range(LANES):
+            noise[i, b] *= shares[b]
 
 
 @part

@@ -10,12 +10,30 @@ from ...paths.bridge import Bridge, Motion, advance, begin
 from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
 from ...paths.noise import draw
 from .choices import GAIN, SLOPE
+from .contact import BETWEEN
+from .contact import KEPT as SURVIVED
+from .contact import PAID as AT_WALL
 from .linear import Limits, mean_growth, react
-from .steps import AFTERWARDS, DATED, GUIDED, HEDGES, TOTAL, VALUE, Walker, add, displace, step
+from .steps import (
+    AFTERWARDS,
+    ALL,
+    DATED,
+    DISCOUNT,
+    GUIDED,
+    HEDGES,
+    TOTAL,
+    VALUE,
+    Walker,
+    add,
+    displace,
+    is_over,
+    make_room,
+    step,
+)
 
 FINE, GAP, BARE_FINE, BARE_GAP, WEIGHT = range(5)  # what `couple` gives
 NO_TWIN, NO_ENDS = np.empty(0, np.bool_), np.empty((0, 0, 0))
-V, RATE, SOURCE, HEDGE, LEAN, PAID, KEPT = range(7)  # what `keep` notes at each step
+V, RATE, SOURCE, HEDGE, LEAN, PAID, KEPT, INSIDE = range(8)  # what `keep` notes at each step
 
 
 @entry
@@ -37,7 +55,7 @@ def couple(
     both again without the hedge, and the weight.
     `ends` gets W at the date `watch`, unless that is 0. Return how far apart the two grids' paths ended.
     """
-    apart, steps = 0.0, w.fit.times.size - 1
+    apart, times, contact, walls = 0.0, w.fit.times, w.contact, w.contact.walls
     for k in range(len(blocks)):
         begin(bridge, motion, keys[blocks[k, 0]], blocks[k, 1])
         copy(starts[k % len(starts)], w.q[0])
@@ -45,7 +63,7 @@ def couple(
             copy(w.q[0], w.q[1])
             fill(w.dw[1], 0.0)
         before = date = 0
-        for n in range(steps):
+        for n in range(times.size - 1):
             advance(bridge, motion, n, w.dw[0])
             if n + 1 == watch:
                 copy(motion.now, ends[k])
@@ -53,24 +71,40 @@ def couple(
                 add(1.0, w.dw[0], w.dw[1])
             step(w, 0, max(n - 1, 0), n, n + 1, GUIDED)
             if shared.size and shared[n + 1]:
+                if walls.shape and n > date:
+                    contact.times[BETWEEN] = (times[n] - times[date]) / (times[n + 1] - times[date])
+                    add(-contact.times[BETWEEN], w.dw[1], contact.detour)
                 step(w, 1, before, date, n + 1, GUIDED)
+                contact.times[BETWEEN] = 0.0
                 fill(w.dw[1], 0.0)
                 before, date = date, n + 1
+            elif shared.size and walls.shape:
+                copy(w.dw[1], contact.detour)
+            if walls.shape and n >= watch and is_over(w, 0) and (not shared.size or is_over(w, 1)):
+                break
         for b in range(LANES):
             out[FINE, k, b], out[WEIGHT, k, b] = w.books[0, TOTAL, b] - w.books[0, VALUE, b], motion.weight[b]
             out[GAP, k, b] = w.books[0, TOTAL, b] - w.books[1, TOTAL, b] if shared.size else 0.0
             out[BARE_FINE, k, b] = out[FINE, k, b] + w.books[0, HEDGES, b]
             out[BARE_GAP, k, b] = out[GAP, k, b] + w.books[0, HEDGES, b] - w.books[1, HEDGES, b] if shared.size else 0.0
+        b = 0  # a lane that the wall has not ended
+        while walls.shape and b + 1 < LANES and w.books[0, DISCOUNT, b] * w.books[1, DISCOUNT, b] == 0:
+            b += 1
         for i in range(w.q.shape[1] if shared.size else 0):
-            apart = max(apart, abs(w.q[0, i, 0] - w.q[1, i, 0]) / (abs(w.q[0, i, 0]) + abs(starts[0, i, 0]) + 1e-300))
+            apart = max(apart, abs(w.q[0, i, b] - w.q[1, i, b]) / (abs(w.q[0, i, b]) + abs(starts[0, i, 0]) + 1e-300))
     return apart
 
 
 @entry
-def kick(w: Walker, starts: np.ndarray, directions: np.ndarray, size: float, out: np.ndarray) -> None:
-    """Move blocks of starts by size * sigma directions."""
-    for k in range(len(out)):
-        displace(w, 0.0, starts[k % len(starts)], directions[k], size, out[k])
+def kick(
+    w: Walker, starts: np.ndarray, directions: np.ndarray, size: float, shares: np.ndarray, out: np.ndarray
+) -> None:
+    """Move blocks of starts by size * sigma directions, to each of two sides. `shares` is as in `make_room`."""
+    for k in range(len(directions)):
+        copy(directions[k], w.dw[0])
+        make_room(w, 0.0, starts[k % len(starts)], w.dw[0], size, shares[k])
+        for side in range(2):
+            displace(w, 0.0, starts[k % len(starts)], w.dw[0], (1.0 - 2 * side) * size, out[side, k])
 
 
 @record
@@ -82,13 +116,15 @@ class Trail(NamedTuple):
     limits: Limits
     moves: np.ndarray  # the last state, and the last step's move
     recoil: np.ndarray  # for each coordinate, the sums of a move times the one before, and of its square
-    discounts: np.ndarray  # for each step
+    fading: np.ndarray  # for each step, the sums of the discount, and of the chance that the wall has not ended a path
+    alive: np.ndarray  # that chance
+    start: np.ndarray
 
     @classmethod
     def of(cls, steps: int, dim: int, limits: Limits | None) -> "Trail":
         points = np.empty((steps if limits else 0, 2, dim, LANES))
-        bounds = limits or Limits()
-        return cls(np.empty((steps, 7, LANES)), points, bounds, zeros(2, dim), np.zeros((2, dim)), np.zeros(steps))
+        sums = np.zeros((2, dim)), np.zeros((2, steps))
+        return cls(np.empty((steps, 8, LANES)), points, limits or Limits(), zeros(2, dim), *sums, zeros(), zeros(dim))
 
 
 @entry
@@ -114,6 +150,7 @@ def keep(
         begin(bridge, motion, keys, first + k)
         displace(w, 0.0, nudges[k, 0], nudges[k, 1], 1.0, q)
         copy(nudges[k, 3], work.z)
+        copy(q, trail.start)
         slot = 0
         for n in range(times.size):
             while slot < dates.size and dates[slot] == n:
@@ -123,7 +160,7 @@ def keep(
                 advance(bridge, motion, n, w.dw[0])
                 add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
                 copy(q, trail.moves[0])
-                step(w, 0, max(n - 1, 0), n, n + 1, 0)
+                step(w, 0, max(n - 1, 0), n, n + 1, ALL)
                 _note(w, n, trail)
         _go_back(w, trail, dates, values[k])
 
@@ -131,17 +168,21 @@ def keep(
 @part
 def _note(w: Walker, n: int, trail: Trail) -> None:
     notes, work, tangent, q, moves = trail.notes[n], w.work, w.tangent, w.q[0], trail.moves
-    first = w.agenda.first
+    first, contact = w.agenda.first, w.contact
     acts, moved = first[n + 1] > first[n] or w.agenda.obstacle.address != 0, first[n + 2] > first[n + 1]
     for b in range(LANES):
-        notes[V, b], notes[HEDGE, b], notes[LEAN, b] = work.y[b], work.hedge[b], 0.0
+        notes[V, b], notes[LEAN, b] = work.y[b], 0.0
         notes[RATE, b], notes[SOURCE, b] = tangent.rate[b], tangent.source[b]
         notes[PAID, b], notes[KEPT, b] = (w.choice.rows[GAIN, b], w.choice.rows[SLOPE, b]) if acts else (0.0, 1.0)
-        trail.discounts[n] += w.books[0, DATED, b]
+        notes[HEDGE, b], notes[INSIDE, b] = work.hedge[b] - contact.rows[AT_WALL, b], contact.rows[SURVIVED, b]
+        alive = trail.alive[b] if n else 1.0
+        trail.fading[0, n] += w.books[0, DATED, b]
+        trail.fading[1, n] += alive
+        trail.alive[b] = alive * notes[INSIDE, b]
     for i in range(len(q)):
         product = square = 0.0
         for b in range(LANES):
-            move = 0.0 if moved else q[i, b] - moves[0, i, b]
+            move = 0.0 if moved else contact.free[i, b] if contact.walls.shape else q[i, b] - moves[0, i, b]
             product, square = product + (move * moves[1, i, b] if n else 0.0), square + move * move
             moves[1, i, b] = move
             notes[LEAN, b] += tangent.theta[i, b] * work.z[i, b]
@@ -150,6 +191,10 @@ def _note(w: Walker, n: int, trail: Trail) -> None:
     if len(trail.points):
         copy(work.local.x, trail.points[n, 0])
         copy(work.z, trail.points[n, 1])
+    # A path that has ended goes on, to give the fit its later dates: from the wall, or every other one from its start.
+    for b in range(0, LANES if contact.walls.shape and n + 2 < w.fit.times.size else 0, 2):
+        for i in range(len(q) if notes[INSIDE, b] == 0 and not moved else 0):
+            q[i, b] = trail.start[i, b]
 
 
 @part
@@ -162,7 +207,7 @@ def _go_back(w: Walker, trail: Trail, dates: np.ndarray, values: np.ndarray) -> 
     for n in range(times.size - 1, -1, -1):
         if n + 1 < times.size:
             for b in range(LANES):
-                y[b] -= trail.notes[n, HEDGE, b]
+                y[b] = trail.notes[n, INSIDE, b] * y[b] - trail.notes[n, HEDGE, b]
             _act(w, trail, n, (times[n + 1] - times[n]) / (1 if n + 2 == times.size else 2))
         while slot >= 0 and dates[slot] == n:
             for b in range(LANES):
@@ -204,7 +249,8 @@ def branch(
     out: np.ndarray,
 ) -> None:
     """Walk slot 0, the *trunk*, to `date`. From there, for each offset, walk the other two on one noise, starting at
-    +- sigma offset. out[offset, side] is R - v at that start. The walker ends evaluated at the trunk's points.
+    +- sigma offset. out[offset, side] is R - v at that start, and out[offset, 2] the share of the offset for which
+    the domain had room. The walker ends evaluated at the trunk's points.
 
     Unless they are empty, `pushes` are drifts of W and `noises` get its whole change: for each offset, then the trunk.
     """
@@ -212,6 +258,7 @@ def branch(
     copy(start, w.q[0])
     for n in range(date + 1):
         for k in range(len(offsets) if n == date else 0):
+            make_room(w, times[date], w.q[0], offsets[k], 1.0, out[k, 2])
             for m in range(date, times.size - 1):
                 _draw(stream, times[m + 1] - times[m], pushes, noises, k, w.dw[1])
                 copy(w.dw[1], w.dw[2])
@@ -219,6 +266,8 @@ def branch(
                     if m == date:
                         displace(w, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
                     step(w, slot, max(m - 1, date), m, m + 1, GUIDED | AFTERWARDS)
+                if w.contact.walls.shape and not len(pushes) and is_over(w, 1) and is_over(w, 2):
+                    break
             for side in range(2):
                 for b in range(LANES):
                     out[k, side, b] = w.books[1 + side, TOTAL, b] - w.books[1 + side, VALUE, b]
