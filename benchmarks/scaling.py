@@ -17,7 +17,7 @@ from sparse_bsde.solver import Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.aim import Aim
 from sparse_bsde.solver.newton.control import Controller
-from sparse_bsde.solver.newton.measure.rung import Rung
+from sparse_bsde.solver.newton.measure.rung import Hazards, Rung
 from sparse_bsde.solver.newton.walk.engine import Engine
 from sparse_bsde.solver.paths.bridge import Tilt
 from sparse_bsde.solver.paths.team import Team
@@ -58,7 +58,7 @@ def sampling(repeats: int) -> None:
     surrogate = Controller(engine, lambda line: None).learner.surrogate
 
     def walk(steps: int, paths: int) -> float:
-        rung = Rung(engine, surrogate, engine.timeline.level_with(steps), Tilt.none(engine.dim), jumps=False)
+        rung = Rung(engine, surrogate, engine.timeline.level_with(steps), Tilt.none(engine.dim), Hazards())
         rung.grow(paths // rung.paths)
         return rung.mean
 

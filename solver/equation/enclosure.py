@@ -84,13 +84,16 @@ def on_wall(domain: Domain, start: np.ndarray, points: list[Point]) -> list[Poin
 
 def check_level(level: UserFunction, start: np.ndarray, wall: list[Point]) -> None:
     """A crossing between two dates is judged from the level and its slope, so both must say how far the wall is."""
+    faults = []
     for point in wall:
         at, near, further = (float(level(point._replace(x=point.x + k * (start - point.x)))) for k in INWARD)
         if near > 0 and not (at < near / 10 and 1.6 < further / near < 2.5):  # on a slope, the ratio is 2
-            raise level.error(
-                f"{'has no finite slope' if at < near / 10 else 'jumps'} at the wall, at {level.shown(point)}. It "
-                "must cross 0 there as a distance does: for x[0] > 90, return x[0] - 90."
-            )
+            faults.append("has no finite slope" if at < near / 10 else "jumps")
+    if faults and len(faults) == len(wall):  # at a few points, it may only bend sharply
+        raise level.error(
+            f"{faults[0]} at the wall, at {level.shown(wall[0])}. It must cross 0 there as a distance does: for "
+            "x[0] > 90, return x[0] - 90."
+        )
 
 
 def _holds(domain: Domain, x: np.ndarray) -> bool:

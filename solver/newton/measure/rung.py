@@ -21,9 +21,9 @@ CLEARLY = 0.5  # of the variance: a version is not chosen for the luck of its sc
 class Hazards(NamedTuple):
     """What the next path might meet, though none has yet."""
 
-    jumps: bool  # of g
-    survival: float  # its chance to reach the horizon
-    late: np.ndarray  # the size of R - v if it does, hedged and bare
+    jumps: bool = False  # of g
+    survival: float = 1.0  # its chance to reach the horizon
+    late: np.ndarray = np.zeros(2)  # the size of R - v if it does, hedged and bare
 
 
 class Rung:

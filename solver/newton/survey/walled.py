@@ -53,7 +53,7 @@ def wall_features(engine: Engine, pilot: Sample, points: np.ndarray) -> list[Fea
         ends = pilot.points(-1)
         near = np.abs(bounds - ends.mean(axis=0)[:, None]).min(axis=1) < FARTHEST * np.sqrt(variances * horizon)
         axes = np.flatnonzero(near).tolist()
-        tables = [_layers(engine, *bounds[i], drifts[i], variances[i], np.inf) for i in axes]
+        tables = [_layers(engine, bounds[i], drifts[i], variances[i], np.inf) for i in axes]
         singles = [Feature(COORDINATE, i, table=table) for i, table in zip(axes, tables, strict=True)]
         product = [Feature(PRODUCT, table=joined_table(axes, tables))] if len(axes) > 1 and walls.absorbing else []
         return singles[: len(axes) * (len(axes) <= MAX_SINGLED)] + product
@@ -65,7 +65,7 @@ def wall_features(engine: Engine, pilot: Sample, points: np.ndarray) -> list[Fea
         bounds = np.array([-np.inf, walls.radius / 2])
     else:
         feature, bounds = Feature(FUNCTION, LEVEL), np.array([0.0, np.inf])
-    tables = [_layers(engine, *bounds, 0.0, k * variance, engine.span) for k in (0.25, 1.0)[: 2 * (variance > 0)]]
+    tables = [_layers(engine, bounds, 0.0, k * variance, engine.span) for k in (0.25, 1.0)[: 2 * (variance > 0)]]
     return [feature, *(replace(feature, table=table) for table in tables)]
 
 
@@ -86,9 +86,9 @@ def _motion(engine: Engine, pilot: Sample, count: int = 8) -> tuple[np.ndarray, 
     return np.mean([b[0] for b, _ in found], axis=0), np.mean([np.sum(s**2, axis=1) for _, s in found], axis=0)
 
 
-def _layers(engine: Engine, low: float, high: float, drift: float, variance: float, longest: float) -> np.ndarray:
+def _layers(engine: Engine, bounds: np.ndarray, drift: float, variance: float, longest: float) -> np.ndarray:
     """A profile between two bounds. Once the layers at both have met it keeps its shape, as it does after `longest`."""
-    horizon = engine.problem.horizon
+    horizon, (low, high) = engine.problem.horizon, bounds
     longest = min(longest, (high - low) ** 2 / (8 * variance), horizon)
     left = longest * np.linspace(1, 0.01, TIMES)[:, None] ** 3
     distances = (variance * longest) ** 0.5 * FINEST * np.sinh(np.linspace(0, np.arcsinh(FARTHEST / FINEST), NODES))

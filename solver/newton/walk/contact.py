@@ -56,7 +56,7 @@ class Contact(NamedTuple):
         d = walls.geometric.size * bool(walls.shape)
         rows = zeros(ROWS + 7 * d)
         rows[KEPT] = rows[SHARE] = 1.0
-        return cls(walls, rows[:ROWS], *rows[ROWS:].reshape(7, d, LANES), np.empty((4, d)), np.zeros(4))
+        return cls._make([walls, rows[:ROWS], *rows[ROWS:].reshape(7, d, LANES), np.empty((4, d)), np.zeros(4)])
 
 
 @part

@@ -11,11 +11,11 @@ from scipy import stats
 from support.newton import engine_for
 
 from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, Problem
-from sparse_bsde.solver.newton.measure.rung import Rung
+from sparse_bsde.solver.newton.measure.rung import Hazards, Rung
 from sparse_bsde.solver.newton.surrogate import features as kinds
 from sparse_bsde.solver.newton.surrogate.features import Feature
 from sparse_bsde.solver.newton.surrogate.function import Surrogate, values_at
-from sparse_bsde.solver.newton.surrogate.tables import profile_table
+from sparse_bsde.solver.newton.surrogate.tables import joined_table, profile_table
 from sparse_bsde.solver.newton.survey.survey import Survey
 from sparse_bsde.solver.newton.walk.linear import FULL, RADIAL, SUBSPACE
 from sparse_bsde.solver.newton.walk.linear import MATRIX as LINEAR_SLOPE
@@ -46,6 +46,7 @@ def test_the_noise_is_independent_and_gaussian():
 
 NODES = np.linspace(-12, 12, 481)
 WAVE = profile_table(np.array([0.0, 1.0]), NODES, np.array([np.sin(NODES), np.cos(NODES)]))
+BELL = profile_table(np.array([0.0, 1.0]), NODES, 1 / (1 + np.array([NODES, NODES - 1]) ** 2))
 
 
 def random_surrogate(geometric):
@@ -62,14 +63,15 @@ def random_surrogate(geometric):
         Feature(kinds.RIDGE, weights=rng.normal(size=3), table=WAVE),
         Feature(kinds.LINEAR, table=form[:, :2].ravel()),
         Feature(kinds.QUADRATIC, table=form.ravel()),
+        Feature(kinds.PRODUCT, table=joined_table([0, 2], [BELL, BELL])),
     ]
-    terms = [(), *(((f, k),) for f in range(9) for k in (1, 2, 5)), ((0, 3), (6, 1)), ((1, 1), (2, 4), (5, 2))]
-    return Surrogate(features, terms, rng.normal(size=(5, len(terms))), rng.random((4, 9)), np.full(9, 2.0))
+    terms = [(), *(((f, k),) for f in range(10) for k in (1, 2, 5)), ((0, 3), (6, 1)), ((1, 1), (2, 4), (5, 2))]
+    return Surrogate(features, terms, rng.normal(size=(5, len(terms))), rng.random((4, 10)), np.full(10, 2.0))
 
 
 def mean_of_r(engine, surrogate, blocks=128):
     """With the hedge, on eight steps; and its standard error."""
-    rung = Rung(engine, surrogate, 3, Tilt.none(engine.dim), jumps=False)
+    rung = Rung(engine, surrogate, 3, Tilt.none(engine.dim), Hazards())
     rung.grow(blocks)
     start = values_at(engine.dynamics, rung.course.fit, engine.starts(1, engine.rng()))[0, 0, 0]
     return start + rung.mean, ((rung.loss - rung.mean**2) / rung.paths) ** 0.5
@@ -112,7 +114,7 @@ def test_the_hedge_leaves_a_variance_of_second_order():
         engine_for(Problem(Brownian(3, correlation=0.4), lambda t, x, y, z: -3.0, lambda x: x @ x, 1))
     ).engine
     v = Surrogate([Feature(kinds.NORM, weights=1.0)], [((0, 1),)], np.ones((4, 1)), np.zeros((4, 1)), np.ones(1))
-    assert Rung(engine, v, 3, Tilt.none(3), jumps=False).loss < 1e-24
+    assert Rung(engine, v, 3, Tilt.none(3), Hazards()).loss < 1e-24
 
 
 @pytest.mark.parametrize(
