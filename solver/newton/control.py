@@ -157,7 +157,7 @@ class Controller:
         level = max(
             level,
             learner.sample.level - (learner.surrogate.is_sum and learner.state != "solved"),
-            self.survey.pilot.level,
+            self.survey.hedging_level,
         )
         level = learner.level if self.engine.events.obstacle.address else level
         try:

@@ -108,9 +108,12 @@ class Estimate:
     def _find_unseen(self) -> float:
         anchor = self.levels.reading.anchor
         rung, version = self.levels.rungs[anchor], self.levels.versions[anchor, FINE]
-        if rung.course.level > self.tails.level and self.tails.unseen(version, rung.low[version], rung.high[version]):
+        # Finer rungs correct the anchor, so what they have seen counts too: by a wall, long steps smooth R.
+        seen = [(finer.low[version], finer.high[version]) for finer in self.levels.rungs[anchor:]]
+        low, high = np.min(seen), np.max(seen)
+        if rung.course.level > self.tails.level and self.tails.unseen(version, low, high):
             self.tails.look_again(self.surrogate, rung.course.level)  # long steps leave larger values than these
-        return self.tails.unseen(version, rung.low[version], rung.high[version])
+        return self.tails.unseen(version, low, high)
 
     @property
     def errors(self) -> dict[str, float]:

@@ -20,6 +20,8 @@ from .structure import examine, merge
 
 # Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
 JUMP_GRADING = 1.5
+# Where u jumps at a wall, a hedge's variance falls as the square of the step, but only from about so many on.
+CORNER_STEPS = 64
 WITNESSES = 8  # times at which the form of sigma is checked
 MAX_COORDINATES, RANDOM_DIRECTIONS = 100, 4
 
@@ -79,6 +81,11 @@ class Survey:
     @property
     def jumps(self) -> bool:
         return len(self.landscape.jumps) > 0 or self.landscape.cornered
+
+    @property
+    def hedging_level(self) -> int:
+        """The least on which a hedge is worth judging."""
+        return max(self.pilot.level, self.engine.timeline.level_with(CORNER_STEPS) * self.landscape.cornered)
 
     @property
     def linear(self) -> bool:

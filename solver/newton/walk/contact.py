@@ -21,7 +21,7 @@ from ...machine.parts import part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, apply, locate
 from ...paths.lanes import LANES, exp, gather, zeros
-from ...paths.walls import BALL, BOX, HALVINGS, Walls, confine, datum_at, depth, level_at, rescale, to_space
+from ...paths.walls import BALL, BOX, HALVINGS, REGION, Walls, confine, datum_at, depth, level_at, rescale
 from ..surrogate.function import Work
 from .linear import Tangent, mean_growth
 
@@ -34,7 +34,8 @@ ROWS = 15
 START, LENGTH, ACTED, BETWEEN = range(4)
 NEGLIGIBLE = 1e-13  # a chance of crossing
 DIFFERENCE = 1e-6  # of a step's spread
-FOLDS, CORRECTIONS = 16, 3
+OUT_OF_REACH = 20.0  # variances: a step whose two depths have a larger product does not cross
+FOLDS, SECANTS, CLOSE = 16, 5, 1e-3
 
 
 @record
@@ -109,7 +110,7 @@ def _as_face(c: Contact, dynamics: Dynamics, work: Work, q: np.ndarray) -> None:
         _read_level(c, local)
     load = work.jet.rows
     apply(dynamics, local, True, c.normal, load)
-    if c.walls.datum.address or c.walls.obstacle.address:
+    if c.walls.shape == REGION or c.walls.datum.address or c.walls.obstacle.address:
         apply(dynamics, local, False, load, c.way)
     for b in range(LANES):
         rows[VARIANCE, b] = rows[NOISE, b] = rows[DETOUR, b] = rows[SLOPE, b] = 0.0
@@ -119,6 +120,32 @@ def _as_face(c: Contact, dynamics: Dynamics, work: Work, q: np.ndarray) -> None:
             rows[NOISE, b] += c.normal[i, b] * work.jet.move[i, b]
             rows[DETOUR, b] += c.normal[i, b] * c.aside[i, b]
             rows[SLOPE, b] += c.normal[i, b] * c.pull[i, b]
+    for b in range(LANES if c.walls.shape == REGION else 0):
+        if rows[COUNTS, b] and rows[BEFORE, b] * abs(rows[AFTER, b]) < OUT_OF_REACH * rows[VARIANCE, b]:
+            reach = h / rows[VARIANCE, b]
+            gather(c.old, b, c.points[0])
+            rows[BEFORE, b] = _way_to_wall(c, b, reach, rows[BEFORE, b])
+            gather(q, b, c.points[0])
+            rows[AFTER, b] = _way_to_wall(c, b, reach, rows[AFTER, b])
+
+
+@part
+def _way_to_wall(c: Contact, b: int, reach: float, level: float) -> float:
+    """How far the first of `points` is from the wall along the lane's way, in units of the level at the step's start.
+
+    So it does not matter how a level grows away from the wall. Where secants find no wall, the level has to do.
+    """
+    point, trial, last, left, length = c.points[0], c.points[3], 0.0, level, level
+    for _ in range(SECANTS):
+        for i in range(point.size):
+            trial[i] = point[i] - length * reach * c.way[i, b]
+        found = depth(c.walls, trial, c.points[2])
+        if not abs(found) < abs(left):
+            break
+        last, length, left = length, length - found * (length - last) / (found - left), found
+        if abs(found) < CLOSE * abs(level):
+            return length if length * level > 0 else level
+    return level
 
 
 @part
@@ -239,23 +266,17 @@ def _slide(dynamics: Dynamics, v: np.ndarray, axis: int, b: int, size: float, po
 
 @part
 def _approach(c: Contact, b: int, reach: float) -> None:
-    """Take the first of `points` to a curved wall, by Newton's steps along the lane's way while they help."""
-    walls, point, trial, x = c.walls, c.points[0], c.points[3], c.points[2]
+    """Take the first of `points` to a curved wall."""
+    walls, point, x = c.walls, c.points[0], c.points[2]
+    length = depth(walls, point, x)
+    length = _way_to_wall(c, b, reach, length) if walls.shape == REGION else length
+    for i in range(point.size if abs(length) < 1e99 else 0):
+        point[i] -= length * reach * c.way[i, b]
     left = depth(walls, point, x)
-    for _ in range(1 if walls.shape == BALL else CORRECTIONS):
-        for i in range(point.size):
-            trial[i] = point[i] - left * reach * c.way[i, b]
-        found = depth(walls, trial, x)
-        if not abs(found) < abs(left):
-            to_space(walls, point, x)
-            break
-        left = found
-        for i in range(point.size):
-            point[i] = trial[i]
     if walls.shape == BALL:
         rescale(walls, point, x, walls.radius / (walls.radius - left + 1e-300))
-    elif left <= 0 and not abs(datum_at(walls, c.times[START], point, x)) < math.inf:  # it is defined inside only
-        confine(walls, c.points[1], point, c.points[2:], False)
+    elif not left > 0 and not (-left < abs(length) / 2 and abs(datum_at(walls, c.times[START], point, x)) < math.inf):
+        confine(walls, c.points[1], point, c.points[2:], False)  # it missed, or the value is defined inside only
 
 
 @part

@@ -125,7 +125,7 @@ class Engine:
             + dynamics.model.full_vol * 2 * d * d
             + dynamics.floors.size * 10
             + (walls.axes.size * 3 + d if walls.shape == BOX else bool(walls.shape) * (20 + 4 * d + product))
-            + (walls.shape == REGION) * (d + 2) * (call + 5 * dynamics.geometric.sum())
+            + (walls.shape == REGION) * (d + 12) * (call + 10 + 3 * dynamics.geometric.sum())
             + 2 * product
             + np.sum(kinds != COORDINATE) * d
             + np.sum(kinds > (COORDINATE if dynamics.local_vol else RIDGE)) * product
