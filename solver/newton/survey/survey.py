@@ -19,6 +19,7 @@ from .slopes import Landscape
 from .structure import examine, merge
 
 # Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
+# So does a jump at a wall, which a hedge can follow only until the last step.
 JUMP_GRADING = 1.5
 # Where u jumps at a wall, a hedge's variance falls as the square of the step, but only from about so many on.
 CORNER_STEPS = 64
@@ -59,7 +60,7 @@ class Survey:
         self.order = 1 if engine.events.obstacle.address or engine.walls.shape else self.order
         warn_of_silent_noise(engine, self.pilot)
         self.landscape = Landscape.of(engine, self.pilot)
-        if self.jumps and not self.nature.affine:
+        if self.landscape.cornered or (self.jumps and not self.nature.affine):
             engine.timeline = engine.timeline._replace(grading=JUMP_GRADING)
         self.features, self.lines = candidates(engine, self.pilot, self.landscape, self.nature.affine)
         if not follows_moves(engine, self.pilot, self.lines.features):
