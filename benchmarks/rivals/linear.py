@@ -14,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from sparse_bsde.solver import Diffusion, GeometricBrownian, Newton, Problem, solve
+from sparse_bsde.solver import Box, Diffusion, Dirichlet, GeometricBrownian, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import arctan
 
 from ..measure import measure
@@ -93,12 +93,29 @@ def heston() -> tuple[Problem, Rival]:
     return Problem(forward, discounting, lambda x: max(x[0] - 100, 0.0), 1), rival
 
 
+def barrier() -> tuple[Problem, Rival]:
+    """A call that is knocked out at 90. One step is exact, with the chance that its bridge stays above."""
+
+    @numba.njit(fastmath=True)
+    def rival(rng: np.random.Generator, out: np.ndarray) -> None:
+        depth = math.log(100 / 90)
+        for k in range(out.size):
+            move = RATE - VOL**2 / 2 + VOL * rng.standard_normal()
+            out[k] = 100 * math.expm1(move) * -math.expm1(-2 * depth * (depth + move) / VOL**2) if move > 0 else 0.0
+
+    forward = GeometricBrownian(1, 100, RATE, VOL)
+    return Problem(
+        forward, discounting, lambda x: max(x[0] - 100, 0.0), 1, domain=Box(90), boundary=Dirichlet(0)
+    ), rival
+
+
 CASES: dict[str, Callable[[], tuple[Problem, Rival]]] = {
     "digital": lambda: european(1, 0.0, lambda x: 1.0 * (x[0] > 100)),
     "basket of 10": lambda: european(10, CORRELATION, lambda x: max(x.mean() - 100, 0.0)),
     "best of 20": lambda: european(20, 0.0, lambda x: max(x.max() - 100, 0.0)),
     "Asian": asian,
     "Heston": heston,
+    "barrier": barrier,
 }
 
 

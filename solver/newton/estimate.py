@@ -57,8 +57,10 @@ class Estimate:
                 self.failure = "a front may arrive from beyond the paths, where the fit does not follow it"
         self.regret: Regret | None = None
         if engine.events.has_values and not self.failure:
-            top, spread = self.levels.top, float(np.nan_to_num(np.std(sample.target), posinf=0.0))
-            self.regret = Regret(engine, top.course, top.loss**0.5, spread)
+            # A grid that is there only to show the bias of the others is finer than nested paths need.
+            rung = self.levels.rungs[-1 - (level < self.levels.top.course.level and not engine.events.obstacle.address)]
+            spread = float(np.nan_to_num(np.std(sample.target), posinf=0.0))
+            self.regret = Regret(engine, rung.course, rung.loss**0.5, spread)
         self.setup_cost = engine.work - work
 
     def _lay_out(self, level: int, scouts: int) -> None:

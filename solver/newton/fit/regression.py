@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import blas, lapack
 
 from ...paths.clock import splines
 from ...paths.lanes import LANES
@@ -35,13 +35,13 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     differences = np.diff(np.eye(count), 2, axis=0)
     if data.knots.size:  # nothing ties the two sides of an event
         differences *= ~(data.brinks[:-2] | data.brinks[1:-1])[:, None]
-    bends = differences.T @ differences
+    bends, flat, diagonal = differences.T @ differences, moments.reshape(len(moments), -1), np.arange(size)
 
     def solve(prior: np.ndarray, strength: np.ndarray) -> np.ndarray:
         def block(i: int, j: int) -> np.ndarray:
-            dates = np.flatnonzero(weighted[:, i] * shapes[:, j])
-            matrix = np.tensordot(weighted[dates, i] * shapes[dates, j], moments[dates, :-1, :-1], 1)
-            matrix[np.diag_indices(size)] += prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
+            dates = np.flatnonzero(shares := weighted[:, i] * shapes[:, j])
+            matrix = (shares[dates] @ flat[dates]).reshape(size + 1, -1)[:-1, :-1]
+            matrix[diagonal, diagonal] += prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
             return matrix
 
         data.engine.work += count * size**2 * (0.3 * size + 40) * 1e-9
@@ -84,9 +84,14 @@ def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.nd
         first = max(i - BAND + 1, 0)
         for j in range(first, i + 1):
             rest = block(i, j) - sum(lower[i, k] @ lower[j, k].T for k in range(first, j))
-            lower[i, j] = cholesky(rest, lower=True) if i == j else solve_triangular(lower[j, j], rest.T, lower=True).T
-        x[i] = solve_triangular(lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=True)
+            if i > j:
+                lower[i, j] = blas.dtrsm(1.0, lower[j, j], rest, side=1, lower=1, trans_a=1)
+                continue
+            lower[i, i], failed = lapack.dpotrf(rest, lower=1)  # SciPy's own checks would take most of the time
+            if failed or not np.isfinite(lower[i, i][-1, -1]):
+                raise np.linalg.LinAlgError
+        x[i] = blas.dtrsv(lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=1)
     for i in reversed(range(count)):
         rest = x[i] - sum(lower[k, i].T @ x[k] for k in range(i + 1, min(i + BAND, count)))
-        x[i] = solve_triangular(lower[i, i], rest, lower=True, trans="T")
-    return x
+        x[i] = blas.dtrsv(lower[i, i], rest, lower=1, trans=1)
+    return np.asarray_chkfinite(x)

@@ -20,9 +20,11 @@ STAGES = (
     Size(16384, 250, 11, 16, 64),
     Size(65536, 600, 14, 32, 64),
 )
-SAMPLE_BYTES = 300e6  # of one sample's states. A round holds two samples and the features of one.
+SKETCH = Size(1024, 30, 6, 8, 16)  # the first stage of a linear equation, whose y0 may never need the fit
+# Of one sample's states, and if it is to give an exercise rule. A round holds up to four, and the features of one.
+SAMPLE_BYTES, RULE_BYTES = 300e6, 750e6
 MAX_STEPS, MAX_ROUNDS = 1024, 16
-FIRST_ROUNDS = 2  # for a linear equation, whose y0 may never need the fit
+FIRST_ROUNDS = 2  # of a sketch
 USUAL_ROUNDS = 3  # of a stage, for forecasts
 DAMPINGS = (1.0, 0.3)  # the shares of a step that are tried
 # A step that multiplies the misfit by more is shortened. It may rise, as the paths find where value is made.
@@ -53,13 +55,19 @@ class Rounds:
 
     def _size(self, stage: int, level: int) -> Size:
         size = STAGES[min(stage, len(STAGES) - 1)]
+        if self.survey.linear and not (stage or self.engine.problem.forward.uniform or self.survey.lines.features):
+            size = SKETCH
         # A fast reaction, or coefficients with pulses, make u rough in time.
         fast, broken = self.survey.nature.growth > FAST, self.engine.timeline.ends.size > 2
         if not self.survey.nature.affine and (fast or broken) and stage + fast > 0:
             dates = min(size.dates << stage + fast, MAX_DATES)
             size = size._replace(dates=dates, splines=dates // 2 + 3, steps=max(size.steps, 2 * dates))
         dates = sides(self.engine, size.dates, MAX_DATES).size if self.engine.events.times.size else size.dates + 1
-        most = int(SAMPLE_BYTES * (1 + 2 * self.survey.decides) / (8 * dates * (self.engine.dim + 20))) // LANES * LANES
+        most = (
+            int((RULE_BYTES if self.survey.decides else SAMPLE_BYTES) / (8 * dates * (self.engine.dim + 20)))
+            // LANES
+            * LANES
+        )
         steps = min(self.engine.timeline.grid(level).times.size - 1, MAX_STEPS)
         return size._replace(paths=max(min(size.paths, most), 8 * LANES), steps=max(size.steps, steps))
 

@@ -6,7 +6,10 @@ unusual g is, and whose spread shrinks to the true one. Each chain ends where it
 
 import numpy as np
 
+from ...compiling.calls import Function, call
+from ...machine.parts import entry
 from ...paths.dynamics import respond
+from ...paths.lanes import exp
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import FAR, call_rows
@@ -14,6 +17,7 @@ from .cloud import FAR, call_rows
 POINTS, CHAINS, MOVES = 2048, 48, 300
 MAX_DIM = 300
 STRIDE = 0.3  # of a move, as a share of the spread
+SHRINKING = np.linspace(1, -1, MOVES)[:, None]  # the power of the spread: half of the moves shrink it
 RARE = 2.5  # standard deviations: the paths themselves reach anything nearer
 ALIKE = 0.9  # the cosine between two chains that found the same event
 
@@ -23,7 +27,7 @@ def event_directions(engine: Engine, pilot: Sample) -> np.ndarray:
     d, horizon, rng = engine.dim, engine.problem.horizon, engine.rng()
     if not 1 < d <= MAX_DIM:
         return np.empty((0, d))
-    centre, usual = pilot.points(-1).mean(axis=0), np.median(pilot.ends)
+    centre, usual = pilot.points(-1).mean(axis=0), float(np.median(pilot.ends))
     sigma = respond(engine.dynamics, horizon / 2, centre, np.eye(d))[1] * horizon**0.5
 
     def unusual(points: np.ndarray) -> np.ndarray:
@@ -33,17 +37,42 @@ def event_directions(engine: Engine, pilot: Sample) -> np.ndarray:
     spreads = rng.uniform(2, FAR, (POINTS, 1))
     points = spreads * rng.standard_normal((POINTS, d))
     chosen = np.flatnonzero(unusual(points) > 3 * np.std(pilot.ends))[:CHAINS]
-    points, spreads, mean = points[chosen], spreads[chosen], np.zeros((chosen.size, d))
-    values = unusual(points)
-    engine.work += MOVES * (2e-5 + chosen.size * (engine.call_cost + 1e-8 * d))
-    for k in range(MOVES if chosen.size else 0):  # half of the moves shrink the spread, and the rest are averaged
-        spread = spreads ** max(1 - 2 * k / MOVES, 0.0)
-        tried = (1 - STRIDE**2) ** 0.5 * points + STRIDE * spread * rng.standard_normal(points.shape)
-        found = unusual(tried)
-        moved = found > rng.random(chosen.size) * values
-        points[moved], values[moved] = tried[moved], found[moved]
-        mean += points * (2 * k >= MOVES) * 2 / MOVES
+    if not chosen.size:
+        return np.empty((0, d))
+    engine.work += MOVES * chosen.size * (engine.call_cost + 1e-8 * d)
+    mean, logs = np.zeros((chosen.size, d)), engine.dynamics.geometric
+    for k, row in zip(chosen, mean, strict=True):
+        moves = rng.standard_normal((MOVES, d)) * STRIDE * spreads[k] ** np.maximum(SHRINKING, 0.0)
+        moves[0] = points[k]
+        chain = np.stack([moves, moves @ sigma.T], axis=1), rng.random(MOVES), np.zeros((3, d))
+        _wander(engine.dynamics.model.terminal, usual, centre, logs, *chain, row)
     mean = mean[np.linalg.norm(mean, axis=1) > RARE]
     alike = (units := mean / np.linalg.norm(mean, axis=1, keepdims=True)) @ units.T > ALIKE
     sums = (alike @ mean)[~np.tril(alike, -1).any(axis=1)]
     return sums / np.linalg.norm(sums, axis=1, keepdims=True)
+
+
+@entry
+def _wander(
+    g: Function,
+    usual: float,
+    centre: np.ndarray,
+    logs: np.ndarray,
+    moves: np.ndarray,
+    luck: np.ndarray,
+    rows: np.ndarray,
+    mean: np.ndarray,
+) -> None:
+    """Run one chain, and average its second half. A move is in W and in the state; the first is the start."""
+    x, kept, value = rows[2], (1 - STRIDE**2) ** 0.5, 0.0
+    for k in range(MOVES):
+        for i in range(x.size):
+            q = centre[i] + kept * rows[1, i] + moves[k, 1, i]
+            x[i] = exp(q) if logs[i] else q
+        found = abs(call(g, 0.0, x, 0.0, x, x) - usual)
+        if luck[k] * value < found < np.inf:
+            value = found
+            for i in range(x.size):
+                rows[0, i], rows[1, i] = kept * rows[0, i] + moves[k, 0, i], kept * rows[1, i] + moves[k, 1, i]
+        for i in range(x.size if 2 * k >= MOVES else 0):
+            mean[i] += rows[0, i] * 2 / MOVES
