@@ -4,6 +4,7 @@ A function is traced, or compiled by numba, or failing both called as Python. Th
 those of plain Python is kept.
 """
 
+import contextlib
 import itertools
 import linecache
 import warnings
@@ -16,6 +17,7 @@ import numpy as np
 from .assembling import RESERVED, assemble
 from .calls import Function, Model
 from .comparing import disagreement
+from .fingerprint import python_function
 from .function import Point, Refusal, UserFunction
 from .interpreted import Interpreted, PlainPythonWarning
 from .jitting import jit
@@ -75,6 +77,22 @@ def compile_function(user: UserFunction, kept: Constants, points: list[Point]) -
     )
 
 
+def _makes_arrays(user: UserFunction) -> bool:
+    """Whether it does arithmetic on whole vectors. numba would allocate each result, so its loops are no gain."""
+    made = []
+
+    class Watched(np.ndarray):
+        def __array_wrap__(self, array: np.ndarray, context: Any = None, return_scalar: bool = False) -> Any:
+            made.append(array.ndim)
+            return array[()] if return_scalar else array
+
+    point = user.points[-1]
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        if user.function is python_function(user.function):
+            user.evaluate(point.t, point.x.copy().view(Watched), point.y, point.z.copy().view(Watched))
+    return any(made)
+
+
 def _ways(
     user: UserFunction, python: Interpreted, refusals: list[Refusal]
 ) -> Iterator[Callable[[], tuple[int, np.ndarray]]]:
@@ -84,7 +102,7 @@ def _ways(
         body = trace(user, limit, loops)
         return assemble(user, body.lines, body.declarations), np.frombuffer(handover + body.constants[8 * RESERVED :])
 
-    yield partial(traced, SHORT_TRACE, loops=False)
+    yield partial(traced, SHORT_TRACE, loops=_makes_arrays(user))
     yield partial(jit, user)
     yield partial(traced, LONG_TRACE, loops=True)
     refusal = refusals[-1]
