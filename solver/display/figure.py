@@ -134,6 +134,8 @@ def _walls(sheet: Sheet) -> None:
     if marks:  # a dash at each time, since a wall may come and go as the line moves
         (t, x), half = np.transpose(marks), sheet.cuts[1].t / 2
         sheet.plane.hlines(x, t - half, t + half, color=INK, linewidth=3, label="wall")
+        low, high = sheet.plane.get_ylim()
+        sheet.plane.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))  # clear of the axes
 
 
 LAYERS: list[Callable[[Sheet], None]] = [_profile, _plane, _stopping, _walls]

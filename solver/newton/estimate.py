@@ -186,7 +186,8 @@ class Estimate:
                 yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
 
         finer = self._shorter_steps(FINER * levels.sure_time_step + levels.unresolved * self.size)
-        if finer.gain < aim / 2:  # they may not be needed, and the paths still to come would be dearer for them
+        # They may not be needed, and the paths still to come would be dearer for them. By a corner they are cheaper.
+        if finer.gain < aim / 2 and not (self.survey.landscape.cornered and levels.fall < 0.5):
             finer = finer._replace(cost=finer.cost + levels.dearer * cost)
         yield finer
         if levels.fall < 0.5:  # they are dearer by 2, and quieter by more

@@ -55,7 +55,8 @@ class Rounds:
 
     def _size(self, stage: int, level: int) -> Size:
         size = STAGES[min(stage, len(STAGES) - 1)]
-        if self.survey.linear and not (stage or self.engine.problem.forward.uniform or self.survey.lines.features):
+        plain = not (self.engine.problem.forward.uniform or self.engine.walls.shape or self.survey.lines.features)
+        if self.survey.linear and plain and not stage:
             size = SKETCH
         # A fast reaction, or coefficients with pulses, make u rough in time.
         fast, broken = self.survey.nature.growth > FAST, self.engine.timeline.ends.size > 2

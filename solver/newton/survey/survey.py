@@ -22,6 +22,7 @@ from .structure import examine, merge
 # So does a jump at a wall, which a hedge can follow only until the last step.
 JUMP_GRADING = 1.5
 # Where u jumps at a wall, a hedge's variance falls as the square of the step, but only from about so many on.
+# Each event may bring another such jump.
 CORNER_STEPS = 64
 WITNESSES = 8  # times at which the form of sigma is checked
 MAX_COORDINATES, RANDOM_DIRECTIONS = 100, 4
@@ -86,7 +87,8 @@ class Survey:
     @property
     def hedging_level(self) -> int:
         """The least on which a hedge is worth judging."""
-        return max(self.pilot.level, self.engine.timeline.level_with(CORNER_STEPS) * self.landscape.cornered)
+        steps = min(CORNER_STEPS * (1 + self.engine.events.times.size / 3), 8 * CORNER_STEPS)
+        return max(self.pilot.level, self.engine.timeline.level_with(steps) * self.landscape.cornered)
 
     @property
     def linear(self) -> bool:
