@@ -46,7 +46,11 @@ class Cloud:
 def spread_out(
     engine: Engine, q: np.ndarray, centre: np.ndarray, rng: np.random.Generator, most: float = FAR
 ) -> np.ndarray:
-    """Move every other point away from the centre, but not out of the domain."""
+    """Move every other point away from the centre, but not out of the domain.
+
+    Points with one centre are shuffled first: every other Sobol point lies on the same side.
+    """
+    q = rng.permutation(q) if centre.ndim == 1 else q
     moved = _stretched(engine, q, centre, rng, most)
     if engine.walls.shape:
         outside = engine.walls.depths(moved) <= 0
@@ -60,8 +64,10 @@ def wall_points(engine: Engine, q: np.ndarray, most: float = FAR) -> np.ndarray:
     """Where the wall stops the points, as they are moved away from their centre and from each other."""
     if not engine.walls.shape:
         return q[:0]
+    rng = engine.rng()
+    q = rng.permutation(q)
     centre = np.where(np.arange(len(q))[:, None] % 4 == 1, q.mean(axis=0), q[::-1])
-    moved = _stretched(engine, q, centre, engine.rng(), most)
+    moved = _stretched(engine, q, centre, rng, most)
     outside = engine.walls.depths(moved) <= 0
     return engine.walls.confined(q[outside], moved[outside], nearest=False)
 

@@ -67,13 +67,13 @@ class Landscape:
                 jumps, edges, _ = _edges(engine, value, np.tile(points[::2], (2, 1)), points[::2].mean(axis=0), spread)
                 found += [_rises(value, points[:DATED_POINTS], spread), edges]
                 places.append(jumps)
-        walls, horizon, rim = engine.walls, engine.problem.horizon, wall_points(engine, ends[:CHORDS])[:WALL_POINTS]
+        walls, horizon, rim = engine.walls, engine.problem.horizon, wall_points(engine, ends[:CHORDS])
         wall, cornered = Slopes(rim, rim), False
         if len(rim):
-            wall = _rises(walls.depths, rim, spread)
+            wall = _rises(walls.depths, rim[:WALL_POINTS], spread)
             if walls.datum.address:
-                times = horizon * engine.rng().random(len(rim))
-                driver = _joined([driver, _slopes(engine, walls.datum, times, rim, 0.0, spread)])
+                times = horizon * engine.rng().random(len(rim[:WALL_POINTS]))
+                driver = _joined([driver, _slopes(engine, walls.datum, times, rim[:WALL_POINTS], 0.0, spread)])
             gaps = np.abs(g(rim) - walls.data(horizon, rim))
             cornered = walls.absorbing and bool(np.any(gaps > LEAST_JUMP * np.abs(sample.target).mean()))
         logs = engine.dynamics.geometric

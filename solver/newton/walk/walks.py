@@ -119,12 +119,15 @@ class Trail(NamedTuple):
     fading: np.ndarray  # for each step, the sums of the discount, and of the chance that the wall has not ended a path
     alive: np.ndarray  # that chance
     start: np.ndarray
+    lots: np.ndarray  # one row, whose signs say which paths begin again. A Sobol point's place would tell its future.
 
     @classmethod
     def of(cls, steps: int, dim: int, limits: Limits | None) -> "Trail":
         points = np.empty((steps if limits else 0, 2, dim, LANES))
         sums = np.zeros((2, dim)), np.zeros((2, steps))
-        return cls(np.empty((steps, 8, LANES)), points, limits or Limits(), zeros(2, dim), *sums, zeros(), zeros(dim))
+        return cls(
+            np.empty((steps, 8, LANES)), points, limits or Limits(), zeros(2, dim), *sums, zeros(), zeros(dim), zeros(1)
+        )
 
 
 @entry
@@ -151,6 +154,8 @@ def keep(
         displace(w, 0.0, nudges[k, 0], nudges[k, 1], 1.0, q)
         copy(nudges[k, 3], work.z)
         copy(q, trail.start)
+        if w.contact.walls.shape:
+            draw(motion.stream, 1.0, trail.lots)
         slot = 0
         for n in range(times.size):
             while slot < dates.size and dates[slot] == n:
@@ -191,9 +196,9 @@ def _note(w: Walker, n: int, trail: Trail) -> None:
     if len(trail.points):
         copy(work.local.x, trail.points[n, 0])
         copy(work.z, trail.points[n, 1])
-    # A path that has ended goes on, to give the fit its later dates: from the wall, or every other one from its start.
-    for b in range(0, LANES if contact.walls.shape and n + 2 < w.fit.times.size else 0, 2):
-        for i in range(len(q) if notes[INSIDE, b] == 0 and not moved else 0):
+    # A path that has ended goes on, to give the fit its later dates: from the wall, or by lot from its start.
+    for b in range(LANES if contact.walls.shape and n + 2 < w.fit.times.size and not moved else 0):
+        for i in range(len(q) if notes[INSIDE, b] == 0 and trail.lots[0, b] > 0 else 0):
             q[i, b] = trail.start[i, b]
 
 
