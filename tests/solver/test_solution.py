@@ -159,6 +159,6 @@ def test_damaged_pickled_and_newer_files_are_refused(solution, tmp_path):
     np.savez(path, **arrays | {"z0": np.array([{}], dtype=object)})
     with pytest.raises(InputError, match="pickle"):
         Solution.load(path)
-    np.savez(path, **arrays | {"header": json.dumps(json.loads(str(arrays["header"])) | {"version": 3})})
+    np.savez(path, **arrays | {"header": json.dumps(json.loads(str(arrays["header"])) | {"version": 99})})
     with pytest.raises(InputError, match="Upgrade"):
         Solution.load(path)

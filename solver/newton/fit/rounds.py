@@ -20,11 +20,10 @@ STAGES = (
     Size(16384, 250, 11, 16, 64),
     Size(65536, 600, 14, 32, 64),
 )
-SKETCH = Size(1024, 30, 6, 8, 16)  # the first stage of a linear equation, whose y0 may never need the fit
 # Of one sample's states, and if it is to give an exercise rule. A round holds up to four, and the features of one.
 SAMPLE_BYTES, RULE_BYTES = 300e6, 750e6
 MAX_STEPS, MAX_ROUNDS = 1024, 16
-FIRST_ROUNDS = 2  # of a sketch
+FIRST_ROUNDS = 2  # for a linear equation, whose y0 may never need the fit
 USUAL_ROUNDS = 3  # of a stage, for forecasts
 DAMPINGS = (1.0, 0.3)  # the shares of a step that are tried
 # A step that multiplies the misfit by more is shortened. It may rise, as the paths find where value is made.
@@ -55,9 +54,6 @@ class Rounds:
 
     def _size(self, stage: int, level: int) -> Size:
         size = STAGES[min(stage, len(STAGES) - 1)]
-        plain = not (self.engine.problem.forward.uniform or self.engine.walls.shape or self.survey.lines.features)
-        if self.survey.linear and plain and not stage:
-            size = SKETCH
         # A fast reaction, or coefficients with pulses, make u rough in time.
         fast, broken = self.survey.nature.growth > FAST, self.engine.timeline.ends.size > 2
         if not self.survey.nature.affine and (fast or broken) and stage + fast > 0:
@@ -93,6 +89,8 @@ class Rounds:
         size = self._size(0, 0)
         if small:
             size = size._replace(paths=size.paths // 2, steps=size.steps // 2)
+        elif self.survey.linear:  # any first fit will do, since the next is made under its hedge
+            size = size._replace(dates=size.dates // 2, steps=size.steps // 2)
         sample = self._draw(self.constant, size)
         values = np.append(sample.target, sample.ends)
         finite = values[np.isfinite(values)]

@@ -88,7 +88,7 @@ def test_u_and_z_on_both_sides_of_an_event_and_after_saving(tmp_path):
     np.testing.assert_allclose([solution.z(0.5, x)[:, 0], solution.z(0.5 - 1e-9, x)[:, 0]], [[1, 1], [0, 1]], atol=1e-2)
     assert solution.u(0.25, 0.0) == pytest.approx(0.5 * norm.pdf(0), rel=0.02)
     assert "stop" in solution.plot().axes[1].get_legend_handles_labels()[1]
-    with pytest.raises(InputError, match="events or obstacle"):
+    with pytest.raises(InputError, match="events, obstacle or domain"):
         Solution.load(tmp_path / "s.npz")
     with pytest.raises(InputError, match="not the one"):
         Solution.load(tmp_path / "s.npz", Problem(Brownian(1), None, lambda x: x[0], 1))
