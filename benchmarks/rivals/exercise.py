@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from sparse_bsde.solver import Newton, solve
+from sparse_bsde.solver import Newton, Problem, Solution, solve
 from sparse_bsde.solver.catalogue import max_call
 
 PEER = Path(__file__).parents[2] / ".venv-peer" / "quantlib"
@@ -32,26 +32,36 @@ def quantlib(ql: Any, dim: int) -> tuple[float, float]:
 
 
 def peer() -> None:
-    """Newton's whole half-width, with the loss of its rule, is to be the peer's sampling half-width."""
+    """Match the peer's sampling half-width, first with Newton's own, and then with its whole half-width."""
     if not PEER.exists():
         subprocess.run(
             [sys.executable, "-m", "pip", "install", "--quiet", "--target", PEER, "QuantLib==1.44"], check=True
         )
     sys.path.append(str(PEER))
     ql = importlib.import_module("QuantLib")
-    print("| d | QuantLib | Seconds | Newton | Seconds | Speed-up |\n" + "|---" * 6 + "|")
+    print("| d | QuantLib | Seconds | Matched by | Newton | Sampling | Seconds | Speed-up |\n" + "|---" * 8 + "|")
     for dim in (5, 10):
         start, problem = time.perf_counter(), max_call.make(dim)
         price, half_width = quantlib(ql, dim)
         seconds = time.perf_counter() - start
-        runs = [solve(problem, Newton(0, half_width), seed, threads=1) for seed in range(5)]
-        ours = sorted(runs, key=lambda run: run.runtime_s)[2]
-        print(
-            f"| {dim} | {price:.2f} ± {half_width:.2f} | {seconds:.2g} "
-            f"| {ours.y0:.2f} ± {ours.ci[1] - ours.y0:.2f} | {ours.runtime_s:.2g} "
-            f"| {seconds / ours.runtime_s:.1f} |",
-            flush=True,
-        )
+        for part in ("sampling", "whole"):
+            runs = [_matching(problem, half_width, part, seed) for seed in range(5)]
+            ours = sorted(runs, key=lambda run: run.runtime_s)[2]
+            print(
+                f"| {dim} | {price:.2f} ± {half_width:.2f} | {seconds:.2g} | {part} "
+                f"| {ours.y0:.2f} ± {ours.ci[1] - ours.y0:.2f} | {ours.errors['sampling']:.2f} | {ours.runtime_s:.2g} "
+                f"| {seconds / ours.runtime_s:.1f} |",
+                flush=True,
+            )
+
+
+def _matching(problem: Problem, half_width: float, part: str, seed: int) -> Solution:
+    """At the loosest of a few tolerances under which that part is within the half-width."""
+    for factor in (2.0, 1.5, 1.25) if part == "sampling" else ():
+        found = solve(problem, Newton(0, factor * half_width), seed, threads=1)
+        if found.errors["sampling"] <= half_width:
+            return found
+    return solve(problem, Newton(0, half_width), seed, threads=1)
 
 
 def narrow(dims: list[int], threads: int | None) -> None:

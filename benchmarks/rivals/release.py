@@ -15,11 +15,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sparse_bsde import solver
 from sparse_bsde.solver import Newton, catalogue, solve
 
 from ..gauntlet import draw
 
 ROOT = Path(__file__).parents[2]
+# The gauntlet's other sets import classes that the earlier commit may lack. No plain draw uses them.
+STAND_INS = f"""
+for _name in {[name for name in solver.__all__ if name[0].isupper()]}:
+    globals().setdefault(_name, type(_name, (), {{}}))
+"""
 
 
 def serve() -> None:
@@ -41,6 +47,8 @@ def _servers(commit: str) -> Iterator[list[subprocess.Popen[str]]]:
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(Path(folder, "sparse_bsde"), filter="data")
+        with Path(folder, "sparse_bsde", "solver", "__init__.py").open("a") as file:
+            file.write(STAND_INS)
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": ROOT}
         environments = [os.environ | {"PYTHONPATH": folder}, dict(os.environ)]
         servers = [stack.enter_context(subprocess.Popen(command, env=env, **pipes)) for env in environments]

@@ -46,7 +46,9 @@ class Controller:
         self._hedged: Estimate | None = None
         if not (learner.state == "solved" or self.survey.jumps):
             engine.axis = find_axis(engine, self.survey.pilot.level)
-        if self.survey.linear and not engine.problem.forward.uniform:
+        # A hedge takes the start's own spread out of R. But a wall makes it far noisier than exact plain steps are.
+        self._hedge_only = engine.problem.forward.uniform and not (self.survey.linear and engine.walls.absorbing)
+        if self.survey.linear and not self._hedge_only:
             self._go_plain()
         else:
             self._hedge()
@@ -85,7 +87,7 @@ class Controller:
         may_do = (
             self.survey.nature.conical and not self.survey.decides and (rank <= MAX_RANK or learner.state == "solved")
         )
-        if self._plain is None and may_do and not self.engine.problem.forward.uniform:
+        if self._plain is None and may_do and not self._hedge_only:
             setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
             offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))
         removed, deposit, _ = self.next_fit(hedged)
