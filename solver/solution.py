@@ -49,13 +49,14 @@ class Solution:
     """The estimate of u(0, x0), how far to trust it, and the fitted u and z.
 
     y0, z0: u and sigma^T grad u at the start. With a uniform start, their means over the box.
-    ci: the 95% interval (low, high). Newton's is for the PDE's true solution; that of the direct and Picard
-        methods leaves out the bias of the time step and the basis.
+    ci: the 95% interval (low, high). Newton's is for the PDE's true solution; those of the other methods
+        leave out the bias of the time step, and more: see each method.
     z0_ci: the same for each component of z0, as two vectors. They are NaN where the method has no such interval.
     status, message: "ok", or "not_converged" or "diverged" with the reason. A diverged y0 is NaN.
     errors: the parts of the interval's half-width, by name.
-    iterates: y0 after each Picard iteration or Newton round.
-    trace: the learning curve, as arrays "step", "y0", "z0" and "loss".
+    iterates: y0 after each Picard iteration, Newton round or level of multilevel Picard.
+    trace: the learning curve, as arrays "step", "y0", "z0" and "loss". A descent from a box adds "starts": for each row,
+        some starting points, each followed by the u(0, x) that the fit gave it then.
     terminal_loss: the mean squared terminal residual, on fresh paths.
     outside_share: the share of those paths' points that fell outside the fitted region.
     details: the sizes that the method used.
@@ -137,7 +138,8 @@ class Solution:
 
     def _query(self, t: float, x: ArrayLike, warn: bool) -> tuple[Field, float, np.ndarray, bool]:
         if self._field is None:
-            raise InputError(f"This solution has no fitted functions: its status is {self.status}.")
+            cause = "its method gives y0 and z0 alone" if np.isfinite(self.y0) else f"its status is {self.status}"
+            raise InputError(f"This solution has no fitted functions: {cause}.")
         t, dim, points = number("t", t), self._dim, array("x", x)
         if not 0 <= t <= self._field.horizon * (1 + 1e-12):
             raise InputError(f"t={t:g} must lie between 0 and the horizon, {self._field.horizon:g}.")

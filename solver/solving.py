@@ -15,7 +15,7 @@ import psutil
 from .compiling.interpreted import Allowance, OutOfTime, allowing
 from .display.progress import QUIET_SECONDS, reporter
 from .equation.problem import Problem
-from .method import Method
+from .method import METHODS, Listing, Method
 from .newton.settings import Newton
 from .paths.team import Team, cores
 from .solution import Solution
@@ -24,19 +24,23 @@ from .validate import InputError, integer
 # Newton keeps to max_seconds between its steps. A step that Python makes far too long is cut off at this multiple.
 OVERRUN = 1.25
 
+METHODS["newton"] = Listing("Newton", Newton, 2, rounds=True)
+
 
 def check(problem: Problem, method: Method, memory_bytes: float | None = None) -> None:
     """Raise InputError if the run cannot be done in `memory_bytes` (default: all that the process may use)."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem={problem!r:.60} must be a Problem.")
     if isinstance(method, type) or not isinstance(method, Method):
-        raise InputError(f"method={method!r:.60} must be Newton(...), Direct(...) or Picard(...).")
+        raise InputError(f"method={method!r:.60} must be Newton(...), or the settings of another method.")
     have = memory() if memory_bytes is None else memory_bytes
     need = method.estimate(problem).memory_bytes
     if need > have:
         level = getattr(getattr(method, "basis", None), "level", None)
         what = type(method).__name__ if level is None else f"basis.level={level}"
-        remedy = "Lower problem.dim." if level is None else "Lower basis.level, method.steps or method.samples."
+        sizes = [f"method.{name}" for name in ("steps", "samples", "batch", "width") if hasattr(method, name)]
+        *others, last = ["problem.dim" if level is None else "basis.level", *sizes]
+        remedy = f"Lower {', '.join(others)}{' or ' * bool(others)}{last}."
         raise InputError(
             f"{what} at problem.dim={problem.dim} needs {need / 1e9:.3g} GB, and there are {have / 1e9:.3g} GB. "
             + remedy

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from ..equation.problem import Problem
+from ..paths.sigma import Sigma
 from ..validate import InputError
 from .bases import Hat, Prewavelet
 from .boxes import Boxes, locate
 from .grid.coefficients import Coefficients
 from .grid.expansion import Expansion
-from .sigma import Sigma
 from .sizes import Sizes
 
 CHUNK = 512

@@ -10,6 +10,7 @@ import numpy as np
 from ..compiling.function import Point
 from ..equation.problem import Problem
 from ..paths.euler import FRESH, TRAINING, Simulator
+from ..paths.sigma import Sigma
 from ..paths.team import Team
 from ..solution import Solution
 from ..validate import InputError
@@ -18,7 +19,6 @@ from .boxes import make_boxes
 from .field import GridField
 from .plan import Plan
 from .schedules import descend
-from .sigma import Sigma
 from .sizes import Strategy, choose, fresh_paths
 from .training import Trainer
 from .warm import load_kernels

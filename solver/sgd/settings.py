@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..equation.problem import Problem
-from ..method import Cost, refuse_extras
+from ..method import METHODS, Cost, Listing, refuse_extras
 from ..paths.team import Team
 from ..solution import Field, Solution
 from ..storage import FIELDS
@@ -122,3 +122,6 @@ def _read_field(arrays: dict[str, np.ndarray], problem: Problem | None) -> Field
 
 
 FIELDS["grid"] = _read_field
+_LEFT_OUT = "the bias of the time step and the basis"
+METHODS["direct"] = Listing("Direct", Direct, 0, _LEFT_OUT)
+METHODS["picard"] = Listing("Picard", Picard, 1, _LEFT_OUT)

@@ -1,4 +1,4 @@
-"""grad u from z, which is sigma^T grad u."""
+"""grad u from z, which is sigma^T grad u, and back."""
 
 from typing import NamedTuple, Self
 
@@ -39,19 +39,38 @@ class Sigma(NamedTuple):
 
     def gradient(self, t: float, x: np.ndarray, z: np.ndarray) -> np.ndarray:
         """A row for each row of x."""
-        if self.function is None and not self.scale.size:
-            raise InputError("The gradient needs the vol, which this file lacks. Use Solution.load(path, problem).")
+        self._require("The gradient")
         if self.root.size:
             z = np.linalg.solve(self.root.T, z.T).T
         if self.function is None:
             return z / (self.scale * (x if self.geometric else 1.0))
         gradients = np.empty_like(z)
         for k, point in enumerate(x):
-            vol = self.function.widened(self.function.finite(Point(t, point, 0.0, z[k])))
+            vol = _at(self.function, t, point)
             if not (np.linalg.cond(vol) < SINGULAR if vol.ndim == 2 else vol.all()):
                 raise InputError(
-                    f"The direct and Picard methods fit z = sigma^T grad u, and sigma is singular at t={t:g}, so z "
+                    f"This method fits z = sigma^T grad u, and sigma is singular at t={t:g}, so z "
                     "does not give the gradient. Use Newton."
                 )
             gradients[k] = np.linalg.solve(vol.T, z[k]) if vol.ndim == 2 else z[k] / vol
         return gradients
+
+    def z(self, t: float, x: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """The inverse of `gradient`."""
+        self._require("z")
+        if self.function is None:
+            z = gradients * self.scale * (x if self.geometric else 1.0)
+        else:
+            z = np.empty_like(gradients)
+            for k, point in enumerate(x):
+                vol = _at(self.function, t, point)
+                z[k] = gradients[k] @ vol if vol.ndim == 2 else gradients[k] * vol
+        return z @ self.root if self.root.size else z
+
+    def _require(self, what: str) -> None:
+        if self.function is None and not self.scale.size:
+            raise InputError(f"{what} needs the vol, which this file lacks. Use Solution.load(path, problem).")
+
+
+def _at(vol: UserFunction, t: float, x: np.ndarray) -> np.ndarray:
+    return vol.widened(vol.finite(Point(t, x, 0.0, np.zeros_like(x))))

@@ -1,0 +1,1 @@
+"""Deep BSDE and DBDP: the neural schemes that the paper compares itself with. They need the extra `deep`."""

@@ -1,0 +1,1 @@
+"""Full-history multilevel Picard: nested Monte Carlo, with no fit."""
