@@ -54,8 +54,10 @@ def driver_provenance() -> dict[str, str]:
     return {**versions, "commit": _commit()}
 
 
-def worker_provenance() -> dict[str, str]:
-    return {**installation(), "python": platform.python_version(), "host": platform.node()}
+def worker_provenance(libraries: tuple[str, ...] = ()) -> dict[str, str]:
+    """`libraries` are those that only the run's method uses."""
+    own = {name: _version(name) for name in libraries}
+    return {**installation(), **own, "python": platform.python_version(), "host": platform.node()}
 
 
 def _version(distribution: str) -> str:

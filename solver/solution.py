@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 Status = Literal["ok", "not_converged", "diverged"]
 
 
+def kept_starts(dim: int) -> int:
+    """How many starting points a row of a trace may hold."""
+    return 1 + 256 // dim
+
+
 class OutsideRegionWarning(UserWarning):
     """A solution was evaluated where its paths did not go."""
 
@@ -55,8 +60,8 @@ class Solution:
     status, message: "ok", or "not_converged" or "diverged" with the reason. A diverged y0 is NaN.
     errors: the parts of the interval's half-width, by name.
     iterates: y0 after each Picard iteration, Newton round or level of multilevel Picard.
-    trace: the learning curve, as arrays "step", "y0", "z0" and "loss". A descent from a box adds "starts": for each row,
-        some starting points, each followed by the u(0, x) that the fit gave it then.
+    trace: the learning curve, as arrays "step", "y0", "z0" and "loss". A descent from a box adds "starts": for each
+        row, some starting points, each followed by the u(0, x) that the fit gave it then.
     terminal_loss: the mean squared terminal residual, on fresh paths.
     outside_share: the share of those paths' points that fell outside the fitted region.
     details: the sizes that the method used.

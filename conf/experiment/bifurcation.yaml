@@ -35,3 +35,6 @@ cases:
       method.rates.z:  {alpha: 1, beta1: 0, beta0: 20, m0: 3000}
   - {method: picard, basis: prewavelet}
   - {method: newton, sweep: {seed: [0]}}
+  - method: deep_bsde
+    sweep: {seed: [0], problem.a: [0.0, -0.4, -0.8, -1.2, -1.5, -2.0]}
+    set: {method.iterations: 5000, method.rate: 0.001}  # the appendix's for a = -1.5, as are N and start_y above

@@ -183,3 +183,20 @@ cases:
   - {problem.dim: 5, method: newton, sweep: {seed: [0]}, set: {method.atol: 0.002}}
   - {problem.dim: 8, method: newton, sweep: {seed: [0]}, set: {method.atol: 0.005}}
   - {problem.dim: 10, method: newton, sweep: {seed: [0]}, set: {method.atol: 0.005}}
+
+  # The paper quotes these schemes, and gives no parameters. They have their defaults, and Deep BSDE has DBDP's steps.
+  - {problem.dim: 1, method: deep_bsde, sweep: {seed: [0]}, set: {method.steps: 100}}
+  - {problem.dim: 1, method: dbdp1, sweep: {seed: [0]}}
+  - {problem.dim: 1, method: dbdp2, sweep: {seed: [0]}}
+  - {problem.dim: 2, method: deep_bsde, sweep: {seed: [0]}, set: {method.steps: 100}}
+  - {problem.dim: 2, method: dbdp1, sweep: {seed: [0]}}
+  - {problem.dim: 2, method: dbdp2, sweep: {seed: [0]}}
+  - {problem.dim: 5, method: deep_bsde, sweep: {seed: [0]}, set: {method.steps: 100}}
+  - {problem.dim: 5, method: dbdp1, sweep: {seed: [0]}}
+  - {problem.dim: 5, method: dbdp2, sweep: {seed: [0]}}
+  - {problem.dim: 8, method: deep_bsde, sweep: {seed: [0]}, set: {method.steps: 100}}
+  - {problem.dim: 8, method: dbdp1, sweep: {seed: [0]}}
+  - {problem.dim: 8, method: dbdp2, sweep: {seed: [0]}}
+  - {problem.dim: 10, method: deep_bsde, sweep: {seed: [0]}, set: {method.steps: 100}}
+  - {problem.dim: 10, method: dbdp1, sweep: {seed: [0]}}
+  - {problem.dim: 10, method: dbdp2, sweep: {seed: [0]}}

@@ -168,3 +168,33 @@ cases:
   - {problem.dim: 15, method: newton, sweep: {seed: [0]}}
   - {problem.dim: 20, method: newton, sweep: {seed: [0]}}
   - {problem.dim: 25, method: newton, sweep: {seed: [0]}}
+
+  # The appendix's N, M, starting value and rate. Its 4 layers and batch of 64 are the defaults.
+  - problem.dim: 2
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 6000, method.start_y: 2, method.rate: 0.005}
+  - problem.dim: 4
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 6000, method.start_y: 5, method.rate: 0.005}
+  - problem.dim: 5
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 5000, method.start_y: 5, method.rate: 0.005}
+  - problem.dim: 10
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 5000, method.start_y: 8, method.rate: 0.005}
+  - problem.dim: 15
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 5000, method.start_y: 8, method.rate: 0.005}
+  - problem.dim: 20
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 5000, method.start_y: 8, method.rate: 0.005}
+  - problem.dim: 25
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 20, method.iterations: 5000, method.start_y: 8, method.rate: 0.005}

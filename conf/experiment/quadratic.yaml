@@ -82,3 +82,9 @@ cases:
   - {problem.dim: 5, method: newton, sweep: {seed: [0]}}
   - {problem.dim: 25, method: newton, sweep: {seed: [0]}}
   - {problem.dim: 100, method: newton, sweep: {seed: [0]}}
+
+  # The appendix's N, M, starting value and rate. Its 4 layers and batch of 64 are the defaults.
+  - problem.dim: 5
+    method: deep_bsde
+    sweep: {seed: range(3)}
+    set: {method.steps: 10, method.iterations: 2000, method.start_y: 0.5, method.rate: 0.01}

@@ -1,4 +1,4 @@
-"""From a resolved config to the solver's objects. A method or a basis is the solver's class of that name."""
+"""From a resolved config to the solver's objects. A method is found in the solver's list, and a basis is its class."""
 
 import contextlib
 import dataclasses
@@ -11,7 +11,7 @@ from typing import Any
 from sparse_bsde import solver
 from sparse_bsde.solver import InputError, Problem, Rate, Rates, catalogue
 from sparse_bsde.solver.equation.outline import Outline
-from sparse_bsde.solver.method import Method
+from sparse_bsde.solver.method import METHODS, Listing, Method
 
 from ..console import suggest
 from .program import Program, load
@@ -22,21 +22,29 @@ _signature = functools.lru_cache(inspect.signature)
 _ALMOST_A_NUMBER = re.compile(r"\W*\d[\d\W]*")  # 100,5 or 5% or 1 000
 
 
+def listing(method: Any) -> Listing:
+    if str(method).lower() not in METHODS:
+        raise _not_the_solvers("method", method, "direct")
+    return METHODS[str(method).lower()]
+
+
 def takes_basis(method: Any) -> bool:
-    return any(field.name == "basis" for field in dataclasses.fields(_solver_class("method", method)))
+    return any(field.name == "basis" for field in dataclasses.fields(listing(method).settings))
 
 
 def build_method(config: dict[str, Any]) -> Method:
     values = dict(config["method"])
-    kind = _solver_class("method", values.pop("name", None))
+    listed = listing(name := values.pop("name", None))
+    for key in values.keys() & listed.fixed.keys():
+        raise InputError(f"method.{key} cannot be set: method={name} stands for {key}={listed.fixed[key]}.")
     if config["basis"]:
         basis = dict(config["basis"])
-        values["basis"] = _construct(_solver_class("basis", basis.pop("name", None)), "basis", basis)
+        values["basis"] = _construct(_basis_class(basis.pop("name", None)), "basis", basis)
     if isinstance(values.get("rates"), list):
         values["rates"] = [_rates(f"method.rates.{i}", item) for i, item in enumerate(values["rates"])]
     elif "rates" in values:
         values["rates"] = _rates("method.rates", values["rates"])
-    return _construct(kind, "method", values)
+    return _construct(listed.settings, "method", values | listed.fixed)
 
 
 def build_problem(section: dict[str, Any], program: Program | None) -> Problem:
@@ -130,15 +138,18 @@ def _catalogue_module(name: str) -> Any:
     return getattr(catalogue, name)
 
 
-def _solver_class(group: str, name: Any) -> Any:
+def _basis_class(name: Any) -> Any:
     kind = getattr(solver, str(name).capitalize(), None)
-    if not dataclasses.is_dataclass(kind) or not hasattr(kind, "estimate" if group == "method" else "level"):
-        shipped = "direct" if group == "method" else "hat"
-        raise InputError(
-            f"{group}.name={name} is not a {group} of the solver. "
-            f"Start the file from a shipped one, with a line such as `defaults: [{shipped}]`."
-        )
+    if not dataclasses.is_dataclass(kind) or not hasattr(kind, "radius"):
+        raise _not_the_solvers("basis", name, "hat")
     return kind
+
+
+def _not_the_solvers(group: str, name: Any, shipped: str) -> InputError:
+    return InputError(
+        f"{group}.name={name} is not a {group} of the solver. "
+        f"Start the file from a shipped one, with a line such as `defaults: [{shipped}]`."
+    )
 
 
 def _rates(key: str, values: Any) -> Rates:

@@ -16,7 +16,7 @@ from sparse_bsde.solver.compiling.interpreted import PlainPythonWarning
 from sparse_bsde.solver.equation.outline import Outline
 
 from ..identity import digest, worker_provenance
-from .build import build_method, known_answer, planned_problem
+from .build import build_method, known_answer, listing, planned_problem
 from .program import Program
 from .spec import Job, Result, Run
 
@@ -45,8 +45,11 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
             values["reference"], accuracy = _reference(run, program)
             if accuracy:
                 values["details"]["reference_accuracy"] = accuracy
-            if problem.forward.uniform and math.isfinite(solution.y0):
-                values |= _on_the_box(problem, solution, known_answer(config["problem"], program, "exact"))
+            if problem.forward.uniform and solution._field is not None:
+                exact = known_answer(config["problem"], program, "exact")
+                values |= _on_the_box(problem, solution, exact)
+                if exact and "starts" in solution.trace:
+                    values["trace"]["mse"] = _thinned(_errors_in_descent(solution.trace["starts"], exact))
         except Exception as error:  # the solution stands without its yardstick
             values["message"] = f"{solution.message} No comparison with the truth: {error}".strip()
         if job.keep_solution and solution.status != "diverged":
@@ -54,7 +57,8 @@ def execute(run: Run, job: Job, progress: Callable[[str], None] | None = None) -
     except (Exception, SystemExit) as error:
         message = f"{type(error).__name__}: {error}"
         values = {"status": "failed", "message": message, "traceback": traceback.format_exc()}
-    provenance = {**worker_provenance(), **built, "threads": str(job.threads or "all")}
+    libraries = listing(config["method"]["name"]).extra.libraries
+    provenance = {**worker_provenance(libraries), **built, "threads": str(job.threads or "all")}
     record = run.record(**values, provenance=provenance, started=started, finished=time.time())
     return Result(record, saved)
 
@@ -75,7 +79,7 @@ def _values(solution: Solution) -> dict[str, Any]:
         "z0_ci_low": low,
         "z0_ci_high": high,
         "iterates": np.asarray(solution.iterates, dtype=float),
-        "trace": {name: _thinned(column) for name, column in solution.trace.items()},
+        "trace": {name: _thinned(column) for name, column in solution.trace.items() if column.ndim < 3},
         "errors": {name: float(value) for name, value in solution.errors.items()},
         "details": {name: float(value) for name, value in solution.details.items()},
     }
@@ -116,6 +120,13 @@ def _on_the_box(problem: Problem, solution: Solution, exact: Callable[..., Any] 
     if len(solution.iterates):
         values["mse_iterates"] = np.mean((solution.iterates_at(points) - truth) ** 2, axis=1)
     return values
+
+
+def _errors_in_descent(starts: np.ndarray, exact: Callable[..., Any]) -> np.ndarray:
+    """For each row of a trace, the mean of (y - u(0, x))^2 over its starting points. The last row may lack some."""
+    drawn, squares = np.isfinite(starts).all(axis=2), np.zeros(starts.shape[:2])
+    squares[drawn] = (starts[drawn][:, -1] - np.ravel(exact(starts[drawn][:, :-1]))) ** 2
+    return squares.sum(axis=1) / drawn.sum(axis=1)
 
 
 def _saved(solution: Solution) -> bytes:

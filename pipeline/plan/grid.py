@@ -12,6 +12,7 @@ from sparse_bsde.solver import InputError
 from sparse_bsde.solver.validate import integer
 
 from ..console import suggest, warn
+from ..execute.build import listing
 from ..execute.source import FROM_PYTHON
 from ..execute.spec import Run
 from ..identity import run_id
@@ -19,7 +20,7 @@ from ..store.record import lookup
 from .assemble import Assembler, Point
 from .compose import Composer
 from .experiment import Case, Experiment, layered, read_experiment
-from .library import RUN_GROUPS, Library
+from .library import RUN_GROUPS, SHIPPED, Library
 from .options import Options, is_run_key, read_options
 from .overrides import HOW_TO_SWEEP, MAX_RUNS, Axis, from_environment, parse_overrides
 from .validate import Validator
@@ -95,8 +96,11 @@ def plan(overrides: Sequence[str], config_dirs: Sequence[str] = (), function: Ca
                 points.append((case, config, choices, kept))
     assembler.check_all_placed(_problems_in_file(command))
     selection.check_all_matched()
+    if "method" not in command.given | command.selection:
+        points = _installed(points)
     if "basis" in command.given and all(config["basis"] is None for _, config, _, _ in points):
-        warn("basis is not used: method=newton chooses its own.")
+        names = dict.fromkeys(config["method"]["name"] for _, config, _, _ in points)
+        warn(f"basis is not used: method={','.join(names)} takes none.")
 
     swept = [key for _, axes in cases for key, axis in axes.items() if len(axis.values) > 1]
     candidates = dict.fromkeys([*RUN_GROUPS, *filter(is_run_key, command.selectors), *swept])
@@ -152,6 +156,17 @@ class _Selection:
             raise InputError(f"No case of this experiment has those values of {' and '.join(self._wanted)}.")
 
 
+def _installed(points: list[Any]) -> list[Any]:
+    """Leave out an experiment's runs whose method needs an extra that is missing, unless that leaves nothing."""
+    extras = {name: listing(name).extra for name in dict.fromkeys(point[1]["method"]["name"] for point in points)}
+    missing = {name: extra for name, extra in extras.items() if not extra.installed}
+    if not missing or missing == extras:
+        return points
+    remedies = dict.fromkeys(extra.remedy for extra in missing.values())
+    warn(f"The runs of {', '.join(missing)} are left out. {' '.join(remedies)}")
+    return [point for point in points if point[1]["method"]["name"] not in missing]
+
+
 def _points(axes: dict[str, Axis]) -> Iterator[Point]:
     for values in itertools.product(*(axis.values for axis in axes.values())):
         yield list(zip(axes.values(), values, strict=True))
@@ -174,5 +189,5 @@ def _problems_in_file(command: Command) -> set[str]:
 
 
 def _search_path(library: Library) -> list[Path]:
-    """Where a relative problem.source may lie: here, or with the user's config files."""
-    return [Path(), *library.user_dirs, *(folder / "problem" for folder in library.user_dirs)]
+    """Where a relative problem.source may lie: here, with the user's config files, or with ours."""
+    return [Path(), *library.user_dirs, *(folder / "problem" for folder in [*library.user_dirs, SHIPPED])]

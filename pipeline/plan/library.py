@@ -15,12 +15,12 @@ from .yaml_file import read_yaml
 RUN_GROUPS = ("problem", "method", "basis")
 GROUPS = (*RUN_GROUPS, "executor", "tracking", "experiment")
 SUFFIXES = (".yaml", ".yml")
-_SHIPPED = Path(sparse_bsde.conf.__file__).parent
+SHIPPED = Path(sparse_bsde.conf.__file__).parent
 
 
 class Library:
     def __init__(self, config_dirs: Sequence[str] = ()) -> None:
-        self.files = {"config": _SHIPPED / "config.yaml", **_scan(_SHIPPED)}
+        self.files = {"config": SHIPPED / "config.yaml", **_scan(SHIPPED)}
         self.user_dirs = [Path(folder).expanduser() for folder in config_dirs]
         for folder in reversed(self.user_dirs):
             found = _scan(folder)

@@ -13,7 +13,7 @@ from .bifurcation import bifurcation
 from .convergence import Fit, convergence, fits, slopes
 from .curves import iterates, learning, sections
 from .drawing import STYLE, Plot, render
-from .estimates import along_axis, cost, errors
+from .estimates import along_axis, cost, errors, shootout
 from .latex import to_latex
 from .page import MAX_LINES, Image, render_page
 from .rows import Row, make_rows
@@ -22,7 +22,7 @@ from .tables import comparison, configurations, hedges
 __all__ = ["build_report"]
 
 _FIGURES = {"bifurcation", "convergence", "errors", "values", "estimates", "mse", "sections", "cost"}
-_FIGURES |= {"iterates", "learning-y0", "learning-z0", "learning-loss"}
+_FIGURES |= {"iterates", "learning-y0", "learning-z0", "learning-loss", "learning-mse", "shootout"}
 
 
 def build_report(
@@ -90,6 +90,7 @@ def _plots(rows: Sequence[Row], found: Sequence[Fit]) -> Iterator[Plot]:
     """The figures that these rows call for, the most telling first."""
     diagram = list(bifurcation(rows))
     yield from diagram
+    yield from shootout(rows)
     yield from convergence(found)
     if not diagram:
         yield from errors(rows)

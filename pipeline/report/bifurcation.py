@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .drawing import MAX_PANELS, TRUTH, Y0, Plot, legend, marks, panels, selection, text, titles
-from .rows import METHODS, Row, by_method, numeric_axes, short, split, spread, varying
+from .rows import Row, by_method, listed, numeric_axes, short, split, spread, varying
 
 LAST = 4
 
@@ -50,7 +50,7 @@ def _draw(ax: Axes, rows: Sequence[Row], key: str) -> None:
             continue
         x, y = [row.place[key] for row in group], [row.summary.y0 for row in group]
         size = {"markersize": 6.5, "mfc": "none"} if method == "direct" else {"markersize": 3, "zorder": 5}
-        ax.plot(x, y, ls="", label=text(METHODS.get(method, method)), **marks(method), **size)
+        ax.plot(x, y, ls="", label=text(listed(method).title), **marks(method), **size)
 
 
 def _draw_picard(ax: Axes, rows: Sequence[Row], key: str) -> None:

@@ -46,6 +46,7 @@ class Fit(NamedTuple):
 
 def fits(rows: Sequence[Row]) -> list[Fit]:
     """One for each set of three or more configurations that differ in one size alone."""
+    rows = [row for row in rows if row.first.basis]  # the bound is for the paper's algorithms
     rows = [row for row in rows if row.squared_errors.any() and row.squared_errors.mean() > row.accuracy**2]
     found = []
     for key in (key for key in numeric_axes(rows, 3) if key in SIZES):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +18,8 @@ MAX_SEEDS = 10
 
 
 def learning(rows: Sequence[Row]) -> Iterator[Plot]:
-    """The descent of the paper's algorithms. Newton's rounds are among the iterates."""
-    rows = [row for row in rows if row.method != "newton" and any(map(_has_trace, row.runs))]
+    """The methods that descend. The others' rounds are among the iterates."""
+    rows = [row for row in rows if not row.listing.rounds and any(map(_has_trace, row.runs))]
     if points := [row for row in rows if not row.uniform]:
         figure, note = _each(points, _draw_y0, "Paths", Y0)
         caption = f"The estimate during the descent, with a line for each of up to {MAX_SEEDS} seeds."
@@ -29,16 +30,20 @@ def learning(rows: Sequence[Row]) -> Iterator[Plot]:
     if boxes := [row for row in rows if row.uniform]:
         figure, note = _each(boxes, _draw_loss, "Paths", "Loss")
         yield Plot("learning-loss", "Learning u(0, ·)", "The squared residual during the descent." + note, figure)
+    if known := [row for row in boxes if any("mse" in run.trace for run in row.runs)]:
+        figure, note = _each(known, partial(_draw_loss, name="mse"), "Paths", "Squared error")
+        caption = "The squared error of u(0, ·) at the starting point of each step, as a mean over nearby steps."
+        yield Plot("learning-mse", "Error at each step", caption + note, figure)
 
 
 def iterates(rows: Sequence[Row]) -> Iterator[Plot]:
     rows = [row for row in rows if any(run.iterates.size > 1 for run in row.runs)]
     points = [row for row in rows if not row.uniform]
     if chosen := [row for row in points if row.method == "picard"] or points:
-        picard = chosen[0].method == "picard"
-        figure, note = _each(chosen, _draw_iterates, "Iteration" if picard else "Round", Y0)
+        figure, note = _each(chosen, _draw_iterates, "Iteration", Y0)
         caption = "The estimate after each one, with a line for each seed."
-        yield Plot("iterates", "Picard's iterations" if picard else "Newton's rounds", caption + note, figure)
+        names = " and ".join(dict.fromkeys(row.listing.title for row in chosen))
+        yield Plot("iterates", f"Iterations of {names}", caption + note, figure)
     if boxes := [row for row in rows if any(run.mse_iterates.size > 1 for run in row.runs)]:
         figure, note = _each(boxes, _draw_mse, "Iteration", "Mean squared error")
         caption = "The mean squared error of u(0, ·) on the starting box, with a line for each seed."
@@ -94,8 +99,8 @@ def _draw_z0(ax: Axes, row: Row) -> None:
     _paths_axis(ax)
 
 
-def _draw_loss(ax: Axes, row: Row) -> None:
-    _seeds(ax, row, [(run.trace["step"], run.trace["loss"]) for run in row.runs if _has_trace(run)])
+def _draw_loss(ax: Axes, row: Row, name: str = "loss") -> None:
+    _seeds(ax, row, [(run.trace["step"], run.trace[name]) for run in row.runs if name in run.trace])
     ax.set_yscale("log")
     log_ticks(ax.yaxis)
     _paths_axis(ax)

@@ -19,9 +19,9 @@ MAX_PANELS = 12
 Y0 = "y₀"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in print.
-COLOURS = {"direct": "#0072b2", "picard": "#d55e00", "newton": "#009e73"}
-MARKERS = {"direct": "s", "picard": "o", "newton": "D"}
-PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
+# A method takes those of its place.
+PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
+MARKERS = "soD^<>vhp"
 TRUTH: dict[str, Any] = {"color": "#222222", "linewidth": 1.0, "linestyle": (0, (4, 2)), "label": "True value"}
 
 STYLE: dict[Any, Any] = {
@@ -88,7 +88,8 @@ def log_ticks(*axes: Axis) -> None:
 
 
 def marks(method: str) -> dict[str, Any]:
-    return {"color": COLOURS.get(method, "#555555"), "marker": MARKERS.get(method, "o")}
+    place = rank(method)
+    return {"color": PALETTE[place % len(PALETTE)], "marker": MARKERS[place % len(MARKERS)]}
 
 
 def side_by_side(ax: Axes, place: int, count: int) -> Transform:

@@ -25,12 +25,12 @@ from .drawing import (
     titles,
 )
 from .published import SOURCES, published_y0
-from .rows import METHODS, Row, by_method, numeric_axes, rank, short, split, spread, varying
+from .rows import Row, all_keys, by_method, listed, numeric_axes, rank, short, split, spread, varying
 
 MAX_LINES = 30
 MAX_POINTS = 2000
 MAX_LABELS = 20
-_PUBLISHED_MARKERS = {"deep_stopping": "h", "direct": "s", "picard": "o", "deep_bsde": "^", "dbdp1": "<", "dbdp2": ">"}
+MAX_ENTRIES = 12  # on one line of the errors
 
 
 def errors(rows: Sequence[Row]) -> Iterator[Plot]:
@@ -85,7 +85,7 @@ def errors(rows: Sequence[Row]) -> Iterator[Plot]:
 
 def _entries(group: Sequence[Row], name: Sequence[str]) -> list[tuple[float, float, dict]]:
     entries = []
-    for row in group[:8]:
+    for row in group[:MAX_ENTRIES]:
         s, style = row.summary, marks(row.method) | {"label": text(row.label(name))}
         if "basis" in name and row.first.basis == "prewavelet":
             style["marker"] = "P"
@@ -93,7 +93,7 @@ def _entries(group: Sequence[Row], name: Sequence[str]) -> list[tuple[float, flo
             style |= {"marker": "x", "markersize": 5, "label": f"{style['label']}, not all ok"}
         entries.append((s.y0, (s.y0_ci_high - s.y0_ci_low) / 2, style))
     for source, (y0, low, high, _) in published_y0(group[0].first).items():
-        style = {"color": marks(source)["color"], "marker": _PUBLISHED_MARKERS[source], "mfc": "white"}
+        style = marks(source) | {"mfc": "white"}
         if math.isfinite(y0):
             entries.append((y0, (high - low) / 2, style | {"label": f"{SOURCES[source]} (published)", "mew": 0.8}))
     return entries
@@ -161,7 +161,7 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
     points = {row: (row.summary.runtime_s, _error(row) / (_size(row) if relative else 1)) for row in shown}
     for method, group in by_method(shown).items():
         x, y = zip(*(points[row] for row in group), strict=True)
-        label = text(METHODS.get(method, method))
+        label = text(listed(method).title)
         ax.loglog(x, y, ls="", markersize=5.5, mfc="none", label=label, **marks(method))  # hollow, to hide no other
     bounds = [row for row in shown if _error(row) == row.accuracy]
     for row in bounds:
@@ -174,6 +174,34 @@ def cost(rows: Sequence[Row]) -> Iterator[Plot]:
     caption = "A mark for each configuration: the root mean square error of its seeds. Compilation is left out."
     caption += " A mark with a tail is at the accuracy of the true value: the error is no larger." * bool(bounds)
     yield Plot("cost", "Error against run time", caption + selection(len(shown), len(rows)), figure)
+
+
+def shootout(rows: Sequence[Row]) -> Iterator[Plot]:
+    """Where methods meet on an equation, and some at several settings: a panel for it, and a line for each method."""
+    rows = [row for row in rows if row.squared_errors.any() and row.summary.runtime_s > 0]
+    equation = [key for key in all_keys(rows) if key.startswith("problem")]
+    groups = [group for group in split(rows, equation) if 2 < len(by_method(group)) < len(group)]
+    if not groups:
+        return
+    shown = spread(groups, MAX_PANELS)
+    relative = all(row.summary.reference or row.uniform for group in shown for row in group)
+    figure, axes = panels(len(shown), "Seconds a run", "Relative error" if relative else "Error", height=3.6)
+    doubted = False
+    for ax, group in zip(axes, shown, strict=True):
+        for method, line in by_method(group).items():
+            line = sorted(line, key=lambda row: row.summary.runtime_s)
+            x, y = np.array([(r.summary.runtime_s, _error(r) / (_size(r) if relative else 1)) for r in line]).T
+            ax.loglog(x, y, linewidth=1, label=text(listed(method).title), **marks(method))
+            unsure = np.array([row.summary.status != "ok" for row in line])
+            ax.plot(x[unsure], y[unsure], ls="", mfc="white", **marks(method))
+            doubted |= unsure.any()
+        ax.set_title(text(group[0].label(equation), 40))
+        log_ticks(ax.xaxis, ax.yaxis)
+    legend(figure)
+    caption = "A mark for each setting of a method: the root mean square error of its seeds, and no less than the "
+    caption += "accuracy of the true value. Compilation is left out."
+    caption += " A hollow mark has a run that is not ok." * bool(doubted)
+    yield Plot("shootout", "Error against time, by equation", caption + selection(len(shown), len(groups)), figure)
 
 
 def _error(row: Row) -> float:

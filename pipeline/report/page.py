@@ -12,7 +12,8 @@ import jinja2
 import yaml
 
 from ..store.record import FAULTS, FINDINGS, Record
-from .rows import METHODS, Row, all_keys, by_method, grouped
+from .drawing import marks
+from .rows import Row, all_keys, by_method, grouped, listed
 from .tables import Table
 
 MAX_LINES = 300
@@ -71,8 +72,8 @@ def _scores(rows: Sequence[Row]) -> list[dict[str, Any]]:
         if times:
             scores.append(
                 {
-                    "method": method,
-                    "title": METHODS.get(method, method),
+                    "colour": marks(method)["color"],
+                    "title": listed(method).title,
                     "median": _median_error([(run, slack) for run, slack in judged if run.reference]),
                     "time": _duration(float(_two_digits(statistics.median_high(times)))),
                     "held": sum(r.y0_ci_low - slack <= r.reference <= r.y0_ci_high + slack for r, slack in judged),

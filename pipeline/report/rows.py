@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sparse_bsde.solver.method import METHODS, Listing
+
 from ..store.record import Record
 from ..store.summary import Summary, accuracy, by_configuration, summarise
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
-
-METHODS = {"direct": "Direct", "picard": "Picard", "newton": "Newton"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,10 @@ class Row:
     @property
     def method(self) -> str:
         return self.first.method
+
+    @property
+    def listing(self) -> Listing:
+        return listed(self.method)
 
     @property
     def uniform(self) -> bool:
@@ -77,10 +81,15 @@ def make_rows(records: Sequence[Record], axes: Sequence[str], cases: Mapping[str
     return [row for group in equations.values() for row in sorted(group, key=lambda row: rank(row.method))]
 
 
+def listed(method: str) -> Listing:
+    """A stored run may be of a method that this version lacks."""
+    return METHODS.get(method) or Listing(method, object, 1 + max(entry.place for entry in METHODS.values()))
+
+
 def rank(name: str) -> int:
     """The place of a method, or of a label that starts with its title, in every table, legend and row of cards."""
-    places = (k for k, (method, title) in enumerate(METHODS.items()) if name == method or name.startswith(title))
-    return next(places, len(METHODS))
+    places = (entry.place for method, entry in METHODS.items() if name == method or name.startswith(entry.title))
+    return next(places, listed("").place)
 
 
 def by_method(rows: Iterable[Row]) -> dict[str, list[Row]]:
@@ -134,7 +143,7 @@ def short(key: str) -> str:
 
 def _setting(key: str, value: Any) -> str:
     if "." not in key:
-        return METHODS.get(value, value) if key == "method" else str(value)
+        return listed(value).title if key == "method" else str(value)
     return f"{short(key)} = {value:.10g}" if isinstance(value, float) else f"{short(key)} = {value}"
 
 

@@ -9,7 +9,7 @@ from sparse_bsde.solver import catalogue
 from ..store.record import FAULTS, FINDINGS
 from ..store.summary import summarise_z0
 from .published import SOURCES, published_mse, published_y0
-from .rows import Row, all_keys, grouped, rank, split, varying
+from .rows import Row, all_keys, by_method, grouped, listed, rank, split, varying
 
 COMPONENTS = 5  # of z0
 
@@ -96,7 +96,7 @@ def hedges(rows: Sequence[Row]) -> Table:
         lines += [[Cell(row.label(keys), status=row.summary.status), *cells]] * bool(cells)
         longest = max(longest, z0.size)
     width = min(longest, COMPONENTS)
-    notes = ["z₀ is σᵀ∇u at the start. ± is as for y₀; a single run of Direct or Picard has none."]
+    notes = ["z₀ is σᵀ∇u at the start. ± is as for y₀; a single run has one only if its method gives it."]
     notes += [f"The first {COMPONENTS} components are shown. summary.csv has more."] * (longest > width)
     columns = ["Configuration", *(f"z₀[{k}]" for k in range(width))]
     return Table(columns, [line + [Cell()] * (len(columns) - len(line)) for line in lines], notes=notes)
@@ -160,8 +160,10 @@ def _reference_note(row: Row) -> str:
 
 def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
     notes = ["± is the half-width of a 95% interval: Student's over the seeds, or the run's own for one seed."]
-    if any(row.method != "newton" for row in rows):
-        notes.append("The intervals of Direct and Picard leave out the bias of the time step and the basis.")
+    for omitted, entries in grouped(map(listed, by_method(rows)), lambda entry: entry.leaves_out).items():
+        *others, last = (entry.title for entry in entries)
+        if omitted:
+            notes.append(f"The intervals of {', '.join(others)}{' and ' * bool(others)}{last} leave out {omitted}.")
     if "deep_stopping" in sources:
         notes.append("Deep optimal stopping: the 95% intervals of Becker, Cheridito and Jentzen, not computed here.")
     if set(sources) - {"deep_stopping"}:
@@ -170,7 +172,7 @@ def _notes(rows: Sequence[Row], sources: Sequence[str]) -> list[str]:
             "parameters. They were not computed here."
         )
     if "dbdp1" in sources:
-        notes.append("The DBDP figures were obtained with another driver. NC: did not converge.")
+        notes.append("The published DBDP figures were obtained with another driver. NC: did not converge.")
     # Where a problem's accuracy varies with its constants, the note gives the worst.
     known = sorted((row for row in rows if row.accuracy >= 0), key=lambda row: row.accuracy)
     marked = {row.first.problem: note for row in known if (note := _reference_note(row))}

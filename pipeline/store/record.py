@@ -35,7 +35,7 @@ class Record:
     id: str
     configuration: str  # shared by the seeds of one configuration
     label: str
-    config: dict[str, Any]  # the resolved `problem`, `method` and `basis` (None for newton)
+    config: dict[str, Any]  # the resolved `problem`, `method` and `basis` (None if the method takes none)
     seed: int
     dim: int
     status: str

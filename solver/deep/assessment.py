@@ -98,9 +98,10 @@ def _walk(sampler: Sampler, field: NetworkField, paths: Paths, jolt: float) -> _
 
 def verdict(found: Assessment, spread: float, rough: float) -> tuple[Status, str]:
     """`spread` and `rough` are the pilot's standard deviation of u, and its y0."""
-    if not np.isfinite([found.y0, *found.errors.values()]).all() or not found.loss < (
-        EXPLODED * np.hypot(rough, spread)
-    ) ** 2:
+    if (
+        not np.isfinite([found.y0, *found.errors.values()]).all()
+        or not found.loss < (EXPLODED * np.hypot(rough, spread)) ** 2
+    ):
         return "diverged", f"The mean squared residual on fresh paths is {found.loss:.3g}. Lower the rate."
     half_width, largest = sum(found.errors.values()), max(found.errors, key=found.errors.__getitem__)
     if half_width > FAR * max(abs(found.y0), spread):

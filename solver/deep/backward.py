@@ -19,7 +19,7 @@ from ..paths.sigma import Sigma
 from .curve import Curve
 from .descent import Descent, schedule
 from .field import NetworkField
-from .network import new_layers, output, value_and_slope, z_of
+from .network import new_layers, new_z_layers, output, value_and_slope, z_of, z_output
 from .pilot import Pilot
 from .plan import COLD_START
 from .sampler import Sampler
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 
 
 def _two_networks(weights: Any, inputs: Any) -> tuple[Any, Any]:
-    return output(jnp, weights[0], inputs[0], smooth=True)[:, 0], output(jnp, weights[1], inputs[0], smooth=True)
+    return output(jnp, weights[0], inputs[0], smooth=True)[:, 0], z_output(jnp, weights[1], inputs[0], smooth=True)
 
 
 def _one_network(weights: Any, inputs: Any) -> tuple[Any, Any]:
@@ -47,8 +47,8 @@ def _one_network(weights: Any, inputs: Any) -> tuple[Any, Any]:
 
 def train(sampler: Sampler, pilot: Pilot, curve: Curve) -> NetworkField:
     plan, problem = sampler.plan, sampler.plan.problem
-    sizes = [plan.layers(1), plan.layers(problem.dim) if plan.variant == 1 else None]
-    weights = [new_layers(sampler.rng, layers) if layers else [] for layers in sizes]
+    first_z = new_z_layers(sampler.rng, plan.layers(problem.dim)) if plan.variant == 1 else []
+    weights = new_layers(sampler.rng, plan.layers(1)), first_z
     u_layers, z_layers = (
         [(np.stack([w] * plan.steps), np.stack([b] * plan.steps)) for w, b in layers] for layers in weights
     )

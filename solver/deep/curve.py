@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..solution import kept_starts
 from .pilot import Diverged
 from .plan import Plan
 
 ROWS = 500
 REPORT_SECONDS = 0.25
-START_NUMBERS = 256  # coordinates of starting points that a row keeps
 
 
 class Curve:
@@ -33,7 +33,7 @@ class Curve:
             return
         row = {"step": self._done * self._plan.batch, "y0": y.mean(), "z0": z.mean(0), "loss": np.mean(self._losses)}
         if starts is not None:
-            row["starts"] = np.column_stack([starts, y])[: 1 + START_NUMBERS // starts.shape[1]]
+            row["starts"] = np.column_stack([starts, y])[: kept_starts(starts.shape[1])]
         for name, value in row.items():
             self._rows.setdefault(name, []).append(value)
         self._losses.clear()

@@ -11,7 +11,7 @@ from ..equation.problem import Problem
 from ..paths.sigma import Sigma
 from ..validate import InputError
 from .frame import Frame
-from .network import Layers, output, value_and_slope
+from .network import Layers, output, value_and_slope, z_output
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class NetworkField:
 
     def hedge(self, date: int, x: np.ndarray) -> np.ndarray:
         """z at a date, from its own network."""
-        found = output(np, _at(self.z_layers, date), self.frame.inputs(date, x), self.variant > 0)
+        found = z_output(np, _at(self.z_layers, date), self.frame.inputs(date, x), self.variant > 0)
         return self.frame.z_unit * found.astype(float)
 
     def slope(self, date: int, x: np.ndarray) -> np.ndarray:

@@ -25,8 +25,9 @@ class Frame(NamedTuple):
         return np.log(x) if self.geometric else x
 
     def inputs(self, date: int | slice, x: np.ndarray) -> np.ndarray:
-        moved = (self.state(x) - self.centre[date, None]).astype(np.float32)
-        return moved / self.unit[date, None].astype(np.float32)
+        moved = np.subtract(self.state(x), self.centre[date, None], out=np.empty(x.shape, np.float32))
+        moved /= self.unit[date, None].astype(np.float32)
+        return moved
 
     def covers(self, date: int, x: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

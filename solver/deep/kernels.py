@@ -76,25 +76,41 @@ def linearise(
 
 
 @kernel
-def shoot(model: Model, h: float, x: np.ndarray, dw: np.ndarray, y: np.ndarray, z: np.ndarray) -> float:
-    """Run Y forward from y, and return the mean of (Y_N - g)^2. Put half its gradient, times the paths, in y and z."""
-    steps, count, dim = dw.shape
-    growth, fz, loss = np.empty(steps), np.empty(dim), 0.0
+def shoot(
+    model: Model,
+    h: float,
+    x: np.ndarray,
+    dw: np.ndarray,
+    y: np.ndarray,
+    z_out: np.ndarray,
+    units: tuple[float, float],
+    in_y: np.ndarray,
+    in_z: np.ndarray,
+) -> float:
+    """Run Y forward from y, and return the mean of (Y_N - g)^2.
+
+    `z_out` is z in its unit. `in_y` and `in_z` get the gradient of each path's loss, with all three in their units.
+    """
+    (steps, count, dim), (y_unit, z_unit) = dw.shape, units
+    value, growth, z, fz = y.copy(), np.empty((steps, count)), np.empty(dim), np.empty(dim)
+    for n in range(steps):
+        for m in range(count):
+            for i in range(dim):
+                z[i] = z_unit * z_out[n, m, i]
+            f, fy = _slopes(model, n * h, x[n, m], value[m], z, fz)
+            growth[n, m], change = 1 - h * fy, -h * f
+            for i in range(dim):
+                change += z[i] * dw[n, m, i]
+                in_z[n, m, i] = (dw[n, m, i] - h * fz[i]) * (z_unit / y_unit)
+            value[m] += change
+    loss = 0.0
     for m in range(count):
-        value = y[m]
-        for n in range(steps):
-            row, noise = z[n, m], dw[n, m]
-            f, fy = _slopes(model, n * h, x[n, m], value, row, fz)
-            growth[n] = 1 - h * fy
-            value -= h * f
+        residual = value[m] - terminal(model, x[steps, m])
+        loss, in_y[m] = loss + residual**2 / count, residual / y_unit
+    for n in range(steps - 1, -1, -1):
+        for m in range(count):
+            adjoint = in_y[m]
             for i in range(dim):
-                value += row[i] * noise[i]
-                row[i] = noise[i] - h * fz[i]
-        adjoint = value - terminal(model, x[steps, m])
-        loss += adjoint**2 / count
-        for n in range(steps - 1, -1, -1):
-            for i in range(dim):
-                z[n, m, i] *= adjoint
-            adjoint *= growth[n]
-        y[m] = adjoint
+                in_z[n, m, i] *= adjoint
+            in_y[m] *= growth[n, m]
     return loss

@@ -22,6 +22,11 @@ def new_layers(rng: np.random.Generator, sizes: list[int], *stack: int) -> Layer
     return layers
 
 
+def new_z_layers(rng: np.random.Generator, sizes: list[int], *stack: int) -> Layers:
+    """For `z_output`."""
+    return new_layers(rng, [sizes[0], sizes[-1]], *stack) + new_layers(rng, sizes, *stack)
+
+
 def activations(xp: Any, layers: Layers, inputs: Any, smooth: bool) -> list[Any]:
     """Those of each layer, of which the last is the output. They are tanh if `smooth`, and else ReLU."""
     found = [inputs]
@@ -34,6 +39,11 @@ def activations(xp: Any, layers: Layers, inputs: Any, smooth: bool) -> list[Any]
 
 def output(xp: Any, layers: Layers, inputs: Any, smooth: bool) -> Any:
     return activations(xp, layers, inputs, smooth)[-1]
+
+
+def z_output(xp: Any, layers: Layers, inputs: Any, smooth: bool) -> Any:
+    """The first layer is a linear bypass of the rest. In high dimension, hidden layers are slow to learn z = A x."""
+    return output(xp, layers[:1], inputs, smooth) + output(xp, layers[1:], inputs, smooth)
 
 
 def value_and_slope(xp: Any, layers: Layers, inputs: Any) -> tuple[Any, Any]:

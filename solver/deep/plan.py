@@ -41,7 +41,7 @@ class Plan(NamedTuple):
     @property
     def cost(self) -> Cost:
         sizes, networks = self.layers(self.problem.dim), 2 if self.variant else 1
-        weights = networks * sum((a + 1) * b for a, b in zip(sizes, sizes[1:], strict=False))
+        weights = self.problem.dim**2 + networks * sum((a + 1) * b for a, b in zip(sizes, sizes[1:], strict=False))
         at_once = 1 if self.variant else self.steps  # dates
         vol = self.problem._functions.get("vol")
         matrix = self.problem.dim**2 * (self.variant == 2 and vol is not None and vol.rank == 2)

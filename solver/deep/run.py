@@ -26,10 +26,8 @@ def run(plan: Plan, seed: int, report: Callable[[str], None]) -> Solution:
         if status == "diverged":
             raise Diverged(message)
     except Diverged as cause:
-        z0 = np.full(plan.problem.dim, np.nan)
-        return Solution(
-            np.nan, (np.nan, np.nan), z0, "diverged", str(cause), trace=curve.trace, outside_share=np.nan, details=details
-        )
+        lost = np.nan, (np.nan, np.nan), np.full(plan.problem.dim, np.nan)
+        return Solution(*lost, "diverged", str(cause), trace=curve.trace, outside_share=np.nan, details=details)
     reach = sum(found.errors.values())
     return Solution(
         y0=found.y0,

@@ -29,7 +29,10 @@ class Sampler:
 
     def paths(self, count: int) -> Paths:
         steps, dim = self.plan.steps, self.plan.problem.dim
-        paths = Paths(*(np.empty((n, count, k)) for n, k in ((steps + 1, dim), (steps, dim), (steps, self._vols))))
+        shapes = (steps + 1, count, dim), (steps, count, dim), (steps, count, self._vols)
+        return self.refill(Paths(*map(np.empty, shapes)))
+
+    def refill(self, paths: Paths) -> Paths:
         kernels.walk(self.motion, self.plan.h, *paths)
         return paths
 

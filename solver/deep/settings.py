@@ -58,7 +58,7 @@ class DeepBSDE(_Neural):
     steps: int = 40
     iterations: int = 2000
     batch: int = 64
-    rate: float = 0.02
+    rate: float = 0.04
     width: int | None = None
     depth: int = 2
     start_y: float | None = None
@@ -81,10 +81,10 @@ class DBDP(_Neural):
     """
 
     variant: int = 1
-    steps: int = 80
-    iterations: int = 200
+    steps: int = 100
+    iterations: int = 100
     batch: int = 256
-    rate: float = 0.02
+    rate: float = 0.04
     width: int | None = None
     depth: int = 2
 

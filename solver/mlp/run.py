@@ -130,6 +130,6 @@ def _solution(
         message=message,
         errors={} if status == "diverged" else {"sampling": now.sampling, "truncation": now.truncation},
         iterates=iterates[np.isfinite(iterates)],
-        trace={"step": steps, "y0": values, "z0": slopes.reshape(-1, dim), "loss": np.full(steps.size, np.nan)},
+        trace={"step": steps, "y0": values, "z0": slopes.reshape(-1, dim)},
         details={"level": terms.level, "paths": _paths(terms), "work": terms.work},
     )

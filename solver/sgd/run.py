@@ -116,7 +116,8 @@ def _trace(trainer: Trainer) -> dict[str, np.ndarray]:
     step = np.minimum(np.arange(state.every, done + state.every, state.every), done)
     heads, loss = state.heads[: len(step)], state.losses[: len(step)] / np.diff(step, prepend=0)
     finite = np.isfinite(heads).all(axis=1) & np.isfinite(loss)
-    return {"step": step[finite], "y0": heads[finite, dim], "z0": heads[finite, :dim], "loss": loss[finite]}
+    trace = {"step": step[finite], "y0": heads[finite, dim], "z0": heads[finite, :dim], "loss": loss[finite]}
+    return trace | ({"starts": state.starts[: len(step)][finite]} if state.starts.size else {})
 
 
 def _details(trainer: Trainer) -> dict[str, float]:

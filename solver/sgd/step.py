@@ -41,6 +41,7 @@ class State(NamedTuple):
     every: int  # steps to a row of the trace
     heads: np.ndarray
     losses: np.ndarray  # sums
+    starts: np.ndarray  # by row, for its first few steps from a box: the starting point, then the y that it had
     factor: np.ndarray  # scratch, by date
 
 
@@ -126,6 +127,11 @@ def _step(model: Model, state: State, paths: Paths, m: int, block: Block, slot: 
         head = load(state.head, i, like) + lift * load(w, slot * width + i, like)
         store(state.head, i, head)
         store(state.heads, row * width + i, head)
+    place, kept = state.counts[1] - row * state.every, state.starts.shape[1]
+    if place < kept:
+        for i in range(dim):
+            state.starts[row, place, i] = paths.x[0, m, i]
+        state.starts[row, place, dim] = block.now[0, slot, dim]
     state.losses[row] += residual**2
     state.noise[0] = (1 - 2 * rate_y * lift) ** 2 * state.noise[0] + (lift * step_y) ** 2
     state.counts[1] += 1

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiling.calls import Model
 from ..machine.aligned import aligned_zeros
 from ..paths.euler import Paths
+from ..solution import kept_starts
 from .boxes import Boxes, locate
 from .grid.coefficients import Coefficients
 from .grid.expansion import Expansion
@@ -44,6 +45,7 @@ class Trainer:
             every=every,
             heads=np.zeros((rows, sizes.width)),
             losses=np.zeros(rows),
+            starts=np.full((rows, min(every, kept_starts(sizes.dim)) * sizes.uniform, sizes.dim + 1), np.nan),
             factor=np.zeros(sizes.steps),
         )
         self._spare: list[Block] = []
