@@ -5,7 +5,8 @@ import sys
 
 BENCHMARKS = {
     "sgd": "the paper's algorithms against the plain sparse loop, on the same iterates",
-    "peer": "time to accuracy: all three methods against Deep BSDE (installs PyTorch in .venv-peer)",
+    "peer": "our Deep BSDE against deep-fbsde-nn, at the same sizes (installs PyTorch in .venv-peer)",
+    "shootout": "Newton's time beside the best other method's, at errors of 1e-2, 1e-3 and 1e-4",
     "linear": "Newton against plain Monte Carlo on linear problems, at the same half-width",
     "exercise": "Bermudan max-calls against QuantLib (installed in .venv-peer) and the published intervals",
     "release": "Newton against an earlier commit, on the catalogue and the gauntlet",
@@ -19,7 +20,7 @@ BENCHMARKS = {
     "sweep": "the pipeline's cost for each run, and two workers against one",
 }
 FOLDERS = dict.fromkeys(("sgd", "quadratic_bias"), "descent.") | dict.fromkeys(
-    ("peer", "linear", "exercise", "release"), "rivals."
+    ("peer", "shootout", "linear", "exercise", "release"), "rivals."
 )
 
 

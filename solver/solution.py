@@ -32,7 +32,10 @@ class Field(Protocol):
     """A method's fitted functions. `x` holds one point a row, and 0 <= t <= horizon."""
 
     kind: str  # its key in storage.FIELDS
-    fits_u_later: bool  # and not at t = 0 only
+
+    @property
+    def fits_u_later(self) -> bool:
+        """And not at t = 0 only."""
 
     @property
     def horizon(self) -> float: ...

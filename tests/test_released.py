@@ -11,7 +11,8 @@ PROBLEMS = (
 )
 NAMES = {
     "solver": "Brownian Diffusion Direct Event GeometricBrownian Hat InputError Newton OutsideRegionWarning Picard "
-    "Prewavelet Problem Rate Rates Solution Uniform check solve Ball Box Dirichlet Neumann Region",
+    "Prewavelet Problem Rate Rates Solution Uniform check solve Ball Box Dirichlet Neumann Region DeepBSDE DBDP "
+    "MultilevelPicard",
     "solver.catalogue": f"NAMES {PROBLEMS}",
     **{f"solver.catalogue.{name}": "make reference" for name in PROBLEMS.split()},
     "solver.catalogue.periodic": "make reference exact",
@@ -39,6 +40,9 @@ ARGUMENTS = {
     "Newton": "rtol atol max_seconds max_work z_rtol",
     "Direct": "basis steps samples rates",
     "Picard": "basis steps samples iterations rates decay",
+    "DeepBSDE": "steps iterations batch rate width depth start_y",
+    "DBDP": "variant steps iterations batch rate width depth",
+    "MultilevelPicard": "rtol atol level width steps max_work max_seconds",
     "Hat": "level radius",
     "Prewavelet": "level radius",
     "Rate": "alpha beta1 beta0 m0",

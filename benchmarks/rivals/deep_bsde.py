@@ -1,7 +1,6 @@
 """Train the peer, `StepwiseSolver` of deep-fbsde-nn, on one case. Run by peer.py in its own environment.
 
-Prints JSON: processor seconds and y0 at each checkpoint, and the peak memory. The settings are those that the
-solver's docstring recommends for the dimension. It finds its own starting value, the mean of g.
+Prints JSON: y0, the processor seconds and the peak MB. The peer finds its own starting value, the mean of g.
 """
 
 import contextlib
@@ -16,8 +15,6 @@ from typing import Any
 import torch
 from deep_fbsde_nn.equations.base import BaseEquation, EquationConfig
 from deep_fbsde_nn.solvers import SolverConfig, StepwiseSolver
-
-ITERATIONS, CHECKPOINTS, STEPS = 3000, 10, 20
 
 
 class Equation(BaseEquation):
@@ -52,21 +49,20 @@ class Equation(BaseEquation):
         return 1 / (2 + 0.4 * square) if self.case["name"] == "allen_cahn" else ((1 + square) / 2).log()
 
 
-def train(case: dict[str, Any], seed: int) -> list[tuple[float, float]]:
+def train(job: dict[str, Any]) -> tuple[float, float]:
     torch.set_num_threads(1)
-    torch.manual_seed(seed)
-    batch, rate = (64, 5e-3) if case["dim"] <= 10 else (256, 5e-4)
-    config = SolverConfig(batch_size=batch, num_timesteps=STEPS, learning_rate=rate, use_mlmc=False)
-    start = time.process_time()
+    torch.manual_seed(job["seed"])
+    case, start = job["case"], time.process_time()
+    config = SolverConfig(
+        batch_size=job["batch"], num_timesteps=job["steps"], learning_rate=job["rate"], use_mlmc=False
+    )
     x0 = torch.full((case["dim"],), case.get("x0", 0.0))
-    solver, curve = StepwiseSolver(Equation(case), config, device="cpu", X0=x0), []
-    for _ in range(CHECKPOINTS):
-        solver.train(ITERATIONS // CHECKPOINTS)
-        curve.append((time.process_time() - start, solver.predict().item()))
-    return curve
+    solver = StepwiseSolver(Equation(case), config, "cpu", x0, hidden_dim=job["width"], num_layers=job["depth"])
+    solver.train(job["iterations"])
+    return solver.predict().item(), time.process_time() - start
 
 
 if __name__ == "__main__":
     with contextlib.redirect_stdout(io.StringIO()):
-        points = train(json.loads(sys.argv[1]), int(sys.argv[2]))
-    print(json.dumps({"curve": points, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6}))
+        found = train(json.loads(sys.argv[1]))
+    print(json.dumps([*found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6]))

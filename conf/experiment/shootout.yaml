@@ -19,4 +19,5 @@ cases:
   - {method: dbdp2, set: {method.width: 32, method.steps: 50}}
   - {method: mlp, sweep: {method.rtol: [4.0e-2, 2.0e-2]}, set: {method.max_work: 0.5}}
   - {method: mlp, sweep: {method.rtol: [4.0e-3, 2.0e-3]}, set: {method.max_work: 3.0}}
-  - {method: mlp, set: {method.rtol: 2.0e-4, method.max_work: 15.0}}
+  - {method: mlp, set: {method.rtol: 1.0e-3, method.max_work: 6.0, method.width: 24}}
+  - {method: mlp, set: {method.rtol: 2.0e-4, method.max_work: 12.0}}

@@ -194,13 +194,13 @@ def shootout(rows: Sequence[Row]) -> Iterator[Plot]:
             ax.loglog(x, y, linewidth=1, label=text(listed(method).title), **marks(method))
             unsure = np.array([row.summary.status != "ok" for row in line])
             ax.plot(x[unsure], y[unsure], ls="", mfc="white", **marks(method))
-            doubted |= unsure.any()
+            doubted |= bool(unsure.any())
         ax.set_title(text(group[0].label(equation), 40))
         log_ticks(ax.xaxis, ax.yaxis)
     legend(figure)
     caption = "A mark for each setting of a method: the root mean square error of its seeds, and no less than the "
     caption += "accuracy of the true value. Compilation is left out."
-    caption += " A hollow mark has a run that is not ok." * bool(doubted)
+    caption += " A hollow mark has a run that is not ok." * doubted
     yield Plot("shootout", "Error against time, by equation", caption + selection(len(shown), len(groups)), figure)
 
 

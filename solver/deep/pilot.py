@@ -22,37 +22,40 @@ class Pilot(NamedTuple):
 
 
 def explore(sampler: Sampler) -> Pilot:
-    """The rough u solves y' = -f(t, X, y, 0) backwards along each path."""
     plan, forward, geometric = sampler.plan, sampler.plan.problem.forward, sampler.motion.geometric
-    rough, sums, lows, highs, origin = [], [], [], [], None
+    start, low, high = (np.log(x) if geometric else x for x in (forward.x0, forward.low, forward.high))
+    shift, square = np.zeros((2, plan.steps + 1, forward.dim))
+    least, most, rough = shift + np.inf, shift - np.inf, []
     for x, _, _ in sampler.blocks(PATHS):
-        if not np.isfinite(x).all():
-            raise Diverged("Some paths are not finite. Check the drift and the vol, as for a root of a negative state.")
-        y, zero = np.empty(x.shape[:2]), np.zeros_like(x[0])
-        y[-1] = sampler.terminal(x[-1])
-        if not np.isfinite(y[-1]).all():
-            raise Diverged("The terminal function is not finite at the end of some paths.")
-        for n in reversed(range(plan.steps)):
-            y[n] = y[n + 1] + plan.h * sampler.driver(n, x[n], y[n + 1], zero)
-        state = np.log(x) if geometric else x
-        origin = state[:, :1].copy() if origin is None else origin
-        rough.append(y)
-        sums.append([(state - origin).sum(axis=1), ((state - origin) ** 2).sum(axis=1)])
-        lows, highs = [np.min([*lows, state.min(axis=1)], axis=0)], [np.max([*highs, state.max(axis=1)], axis=0)]
-        sums = [np.sum(sums, axis=0)]
-    y = np.hstack(rough)
-    if not np.isfinite(y).all():
-        raise Diverged("The driver is not finite along some paths, or too steep for the time step. Raise steps.")
+        rough.append(_rough(sampler, x))
+        moves = (np.log(x) if geometric else x) - start
+        shift, square = shift + moves.sum(axis=1) / PATHS, square + (moves**2).sum(axis=1) / PATHS
+        least, most = np.minimum(least, moves.min(axis=1)), np.maximum(most, moves.max(axis=1))
 
-    assert origin is not None
-    shift, square = sums[0] / PATHS
-    centre, spread = origin[:, 0] + shift, np.sqrt(np.maximum(square - shift**2, 0.0))
-    low, high = lows[0] - BEYOND * spread, highs[0] + BEYOND * spread
-    low[0], high[0] = (np.log(bound) if geometric else bound for bound in (forward.low, forward.high))
+    y, centre = np.hstack(rough), start + shift
+    spread = np.where(most > least, np.sqrt(np.maximum(square - shift**2, 0.0)), 0.0)
+    least, most = start + least - BEYOND * spread, start + most + BEYOND * spread
+    least[0], most[0] = low, high
     # DBDP starts each date from the networks of the next, so all its dates have one unit.
     unit = _positive(np.broadcast_to(spread.max(axis=0), spread.shape) if plan.variant else spread, centre)
     y_unit = float(_positive(y.std(axis=1).max(), np.abs(y).max()))
-    return Pilot(Frame(plan.problem.horizon, geometric, centre, unit, low, high, y_unit), y.mean(axis=1))
+    return Pilot(Frame(plan.problem.horizon, geometric, centre, unit, least, most, y_unit), y.mean(axis=1))
+
+
+def _rough(sampler: Sampler, x: np.ndarray) -> np.ndarray:
+    """Solve y' = -f(t, X, y, 0) backwards along each path, implicitly where f damps y, since it may be stiff."""
+    if not np.isfinite(x).all():
+        raise Diverged("Some paths are not finite. Check the drift and the vol, as for a root of a negative state.")
+    y, zero, h = np.empty(x.shape[:2]), np.zeros_like(x[0]), sampler.plan.h
+    y[-1] = sampler.terminal(x[-1])
+    if not np.isfinite(y[-1]).all():
+        raise Diverged("The terminal function is not finite at the end of some paths.")
+    for n in reversed(range(sampler.plan.steps)):
+        f, fy, _ = sampler.linearise(n, x[n], y[n + 1], zero)
+        y[n] = y[n + 1] + h * f / (1 - h * np.fmin(fy, 0.0))
+    if not np.isfinite(y**2).all():
+        raise Diverged("With z = 0, where training starts, the driver is not finite along some paths, or y blows up.")
+    return y
 
 
 def _positive(spread: np.ndarray, size: np.ndarray) -> np.ndarray:

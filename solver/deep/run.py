@@ -22,7 +22,7 @@ def run(plan: Plan, seed: int, report: Callable[[str], None]) -> Solution:
         field = (backward if plan.variant else shooting).train(sampler, pilot, curve)
         report("assessing the fit on fresh paths")
         found = assess(sampler, field)
-        status, message = verdict(found, pilot.frame.y_unit, pilot.means[0])
+        status, message = verdict(found, pilot)
         if status == "diverged":
             raise Diverged(message)
     except Diverged as cause:

@@ -7,6 +7,7 @@ The frame does the work of the authors' batch normalisation. Each z_n also has a
 for all dates, times a number for each: a matrix for each date would take N times the paths to learn.
 """
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -32,6 +33,8 @@ def _networks(weights: Any, inputs: Any) -> tuple[Any, Any]:
 def train(sampler: Sampler, pilot: Pilot, curve: Curve) -> NetworkField:
     plan, frame, problem, dim = sampler.plan, pilot.frame, sampler.plan.problem, sampler.plan.problem.dim
     level = pilot.means[0] if plan.start_y is None else plan.start_y
+    # Adam moves an output by about its unit times the rate, so the unit must span the way from a given start.
+    frame = frame._replace(y_unit=math.hypot(frame.y_unit, level - pilot.means[0]))
     weights = (
         new_layers(sampler.rng, plan.layers(1), 1),
         new_layers(sampler.rng, plan.layers(dim), plan.steps),

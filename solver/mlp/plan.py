@@ -49,7 +49,10 @@ class Plan(NamedTuple):
 
     @property
     def opening_work(self) -> float:
-        return sum(self.opening_samples(k) * self.work(k) for k in range(self.opening_level + 1))
+        return sum(map(self.entry_work, range(self.opening_level + 1)))
+
+    def entry_work(self, term: int) -> float:
+        return self.opening_samples(term) * self.work(term)
 
     def opening_samples(self, term: int) -> int:
         return max(LEAST_SAMPLES, int(OPENING_SAMPLES / self.points(term)))

@@ -19,7 +19,9 @@ from .terms import STRATA, Terms
 BIAS_SHARE = 0.5  # of the tolerance, that the levels left out may take
 GROWTH = 4.0  # a term grows by at most this factor before its variance is looked at again
 MARGIN = 1.1  # on the samples that the variances ask for, so that the last round is seldom a near miss
-ROUND_SHARE = 0.25  # of the budget, at most, between two looks at the clock
+OUTWEIGHED = 10.0  # no samples are bought once the levels left out are this many times their error
+SPENT = 0.01  # a budget with this share left buys nothing worth having
+TRUSTED_PACE = 0.05  # of max_seconds: until then, compilation may be most of the time that has passed
 # Picard's corrections fall like (L T)^k / k!. Once they halve, all the later ones add up to less than the last.
 DECAY = 0.5
 EXPLODED = 1e6  # a correction has diverged at this many times the size of the first two terms
@@ -35,11 +37,12 @@ class Reading:
         self.y0, self.z0 = float(self.means.sum()), means[:, :-1].sum(axis=0)
         self.margins = np.sqrt(noise[:, -1])  # by term
         self.sampling = float(np.hypot.reduce(self.margins))
-        # The last correction may vanish by chance, so the one before it counts too, if it is a correction.
-        last = np.abs(self.means[max(terms.level - 1, min(terms.level, 2)) :])
+        # The last correction may vanish by chance, so the one before it counts too. Terms 0 and 1 are no corrections.
+        last, doubt = np.abs(self.means[2:][-2:]), self.margins[2:][-2:]
         weights = DECAY ** np.arange(last.size)[::-1]
-        self.truncation = float(np.max(weights * last))
-        self.sure_truncation = float(np.max(weights * (last - self.margins[-last.size :])))
+        growing = last[-1] - doubt[-1] > last[0] + doubt[0]
+        self.truncation = math.inf if growing else float(np.max(weights * last))
+        self.sure_truncation = math.inf if growing else float(np.max(weights * (last - doubt)))
         # The mean over a box may be 0 where u is not.
         size = math.hypot(self.y0, self.spreads[0] * plan.problem.forward.uniform)
         self.tolerance = max(plan.atol, plan.rtol * size)
@@ -53,9 +56,10 @@ class Reading:
 
 @np.errstate(all="ignore")  # overflow is a finding, and the status reports it
 def run(plan: Plan, seed: int, team: Team, report: Callable[[str], None]) -> Solution:
-    terms, history = Terms(plan, seed, team), []
+    terms = Terms(plan, seed, team)
+    history: list[tuple[float, float, np.ndarray]] = []
     terms.open()
-    deadline = time.monotonic() + (plan.max_seconds or math.inf)  # after the compilation
+    began = time.monotonic()  # after the first compilation
     while terms.level < plan.opening_level:
         terms.open()
     while True:
@@ -66,38 +70,38 @@ def run(plan: Plan, seed: int, team: Team, report: Callable[[str], None]) -> Sol
         report(f"level {terms.level}: y0 = {now.y0:.6g} +- {now.half_width:.2g}")
         if now.half_width <= now.tolerance:
             return _solution(terms, now, history, "ok", "")
-        if obstacle := "max_seconds ran out" if time.monotonic() > deadline else _improve(terms, now):
+        gone = (time.monotonic() - began) / (plan.max_seconds or math.inf)
+        in_time = terms.work * (1 / gone - 1) if gone > TRUSTED_PACE else math.inf
+        left = min(plan.max_work - terms.work, in_time)
+        if not _improve(terms, now, left):
+            limit = "max_seconds" if left == in_time else "max_work"
+            limit = "the level" if plan.level and now.sure_truncation > BIAS_SHARE * now.tolerance else limit
             message = (
-                f"The half-width is {now.half_width:.2g}, and the tolerance {now.tolerance:.2g}: at level "
-                f"{terms.level}, {obstacle}. Loosen rtol or atol, raise that limit, or use Newton."
+                f"At level {terms.level}, the half-width is {now.half_width:.2g} and the tolerance "
+                f"{now.tolerance:.2g}. Raise {limit}, loosen rtol or atol, or use Newton."
             )
             return _solution(terms, now, history, "not_converged", message)
 
 
-def _improve(terms: Terms, now: Reading) -> str:
-    """Add a level or samples, or else say what stands in the way."""
-    plan, left = terms.plan, terms.plan.max_work - terms.work
-    allowed = BIAS_SHARE * now.tolerance
+def _improve(terms: Terms, now: Reading, left: float) -> bool:
+    """Add a level or samples, within the work that is left. Return False if nothing would help."""
+    plan, allowed = terms.plan, BIAS_SHARE * now.tolerance
+    precise = now.sampling <= now.tolerance - allowed
+    may_rise = plan.level is None and terms.level < MAX_LEVEL and plan.entry_work(terms.level + 1) <= left
     # A correction that is lost in its own noise calls for samples first.
-    if now.sure_truncation > allowed or now.sampling <= now.tolerance - allowed:
-        if plan.level is None and terms.level < MAX_LEVEL:
-            if plan.opening_samples(terms.level + 1) * plan.work(terms.level + 1) <= left:
-                terms.open()
-                return ""
-        elif now.sampling <= now.tolerance - allowed and now.sure_truncation >= now.tolerance - now.sampling:
-            return "the last corrections are too large, and the level may not rise"
-    aim = max(now.tolerance - min(now.truncation, allowed), 0.0)
-    if now.sampling <= aim:
-        aim = now.sampling / 2 if now.sure_truncation < now.tolerance else math.inf
+    if may_rise and (precise or now.sure_truncation > allowed):
+        terms.open()
+        return True
+    if now.sure_truncation > max(now.tolerance, OUTWEIGHED * now.sampling) or left < SPENT * plan.max_work:
+        return False
+    aim = now.sampling / 2 if precise else now.tolerance - min(now.truncation, allowed)
     rows, costs = np.array(terms.rows), terms.costs
     deviations = now.margins * np.sqrt(rows)
     wanted = np.nan_to_num(MARGIN * deviations / np.sqrt(costs) * (deviations @ np.sqrt(costs)) / aim**2)
     more = np.ceil(np.clip(wanted - rows, 0, (GROWTH - 1) * rows))
-    more = np.floor(more * min(1.0, min(left, ROUND_SHARE * plan.max_work) / max(more @ costs, 1e-300)))
-    if not more.max() > 0 or left < 0.01 * plan.max_work:
-        return "max_work allows nothing more that would help"
+    more = np.nan_to_num(np.floor(more * min(1.0, left / (more @ costs))))
     terms.extend({term: int(count) for term, count in enumerate(more) if count > 0})
-    return ""
+    return bool(more.any())
 
 
 def _why_diverged(now: Reading) -> str:

@@ -41,7 +41,7 @@ class MultilevelPicard:
         checked["steps"] = integer("steps", self.steps, most=MAX_STEPS)
         checked["max_work"] = number("max_work", self.max_work, above=0)
         if self.level is not None:
-            checked["level"] = integer("level", self.level, most=MAX_LEVEL)
+            checked["level"] = integer("level", self.level, least=2, most=MAX_LEVEL)
         if self.max_seconds is not None:
             checked["max_seconds"] = number("max_seconds", self.max_seconds, above=0)
         vars(self).update(checked)

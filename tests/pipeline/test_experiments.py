@@ -2,6 +2,7 @@ import math
 import os
 import shutil
 import subprocess
+import sys
 from importlib.resources import files
 from pathlib import Path
 
@@ -22,7 +23,7 @@ FEW_PATHS, FEW_STEPS, LITTLE_WORK = "method.samples=64", "method.steps=3", "meth
 SMALL = (FEW_PATHS, FEW_STEPS, LITTLE_WORK)
 # For each experiment: how it is made small, how many configurations that leaves, and its main figures.
 EXPERIMENTS = {
-    "periodic": (SMALL, 2, {"mse", "sections"}),
+    "periodic": (SMALL, 2, {"mse", "learning-mse", "sections"}),
     "quadratic": (SMALL, 7, {"errors", "iterates", "learning-y0", "learning-z0", "cost"}),
     "financial": (SMALL, 16, {"errors", "estimates", "iterates"}),
     "challenging": (SMALL, 15, {"errors", "estimates"}),
@@ -31,6 +32,7 @@ EXPERIMENTS = {
     "literature": ((LITTLE_WORK,), 30, {"errors", "cost"}),
     "early_exercise": ((LITTLE_WORK, "problem.dim=1,2"), 4, {"errors"}),
     "boundaries": ((LITTLE_WORK, "problem.dim=1"), 6, {"errors"}),
+    "shootout": ((FEW_PATHS, LITTLE_WORK, "method.rtol=0.1", "problem=random_waves"), 5, {"shootout"}),
 }
 EXERCISED = {"max_call", "american_put", "barrier", "ball", "fisher_kpp"}
 
@@ -51,8 +53,13 @@ def no_figures(monkeypatch):
     monkeypatch.setattr("sparse_bsde.pipeline.report._plots", lambda *args: ())
 
 
+@pytest.fixture
+def no_jax(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jax", None)
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in CONF.glob("experiment/*.yaml")))
-def test_experiment_runs_at_a_small_size(run, tmp_path, name):
+def test_experiment_runs_at_a_small_size_without_the_extra(run, no_jax, tmp_path, name):
     small, configurations, figures = EXPERIMENTS[name]
     sweep = run(f"experiment={name}", "seed=0", *small)
     assert len(sweep.records) == configurations and sweep.description
@@ -63,6 +70,33 @@ def test_experiment_runs_at_a_small_size(run, tmp_path, name):
     if name == "early_exercise":
         page = (tmp_path / "x" / "report.html").read_text(encoding="utf-8")
         assert "13.880 to 13.910" in page and "19.772 to 19.829" in page
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("quadratic", 1), ("financial", 7), ("challenging", 15), ("bifurcation", 6), ("shootout", 42)]
+)
+def test_the_extra_adds_the_deep_learning_cases(name, count):
+    runs = plan([f"experiment={name}", "seed=0"]).runs
+    assert sum(run.configuration.config["method"]["name"].startswith(("deep", "dbdp")) for run in runs) == count
+
+
+def test_without_the_extra_an_experiment_says_what_it_leaves_out_and_a_named_method_is_refused(no_jax):
+    done = in_process("run", "experiment=quadratic", "--dry-run")
+    assert done.returncode == 0 and "deep_bsde are left out" in done.stderr and "sparse-bsde[deep]" in done.stderr
+    for words in (["experiment=quadratic", "method=direct,deep_bsde"], ["method=newton,dbdp2"]):
+        done = in_process("run", *words)
+        assert done.returncode == 2 and "sparse-bsde[deep]" in done.stderr
+
+
+def test_deep_bsde_with_the_appendixs_parameters_finds_the_quadratic_value(run, no_figures):
+    (record,) = run("experiment=quadratic", "method=deep_bsde", "seed=0").records
+    assert record.status == "ok" and record.error < 0.025  # the driver adds 0.13
+
+
+def test_newton_agrees_with_the_closed_forms_of_the_equations_without_symmetry(run, no_figures):
+    problems = "problem=random_basket,random_control,random_waves"
+    for record in run(problems, "problem.dim=3", "problem.draw=1", "method.rtol=2e-3").records:
+        assert record.error < 4e-3 * record.reference
 
 
 @pytest.mark.parametrize("name", ["periodic", "quadratic", "financial", "challenging", "bifurcation"])
@@ -82,6 +116,8 @@ def test_no_preset_reaches_the_papers_parameters(tmp_path, name):
 def test_periodic_error_is_at_most_the_papers(run, no_figures):
     (record,) = run("experiment=periodic", "method=picard", "seed=0").records
     assert record.mse_iterates[-1] < min(0.0201, record.mse_iterates[0])  # u = 0 would give 0.101
+    along = record.trace["mse"]
+    assert along[0] > 0.06 and along[-10:].mean() == pytest.approx(record.mse, rel=0.25)
 
 
 def test_picard_splits_near_minus_0_8_and_direct_does_not(run, no_figures):

@@ -9,7 +9,7 @@ from support.records import record, trace
 from sparse_bsde.pipeline.report import build_report
 from sparse_bsde.pipeline.report.bifurcation import bifurcation
 from sparse_bsde.pipeline.report.convergence import fits
-from sparse_bsde.pipeline.report.estimates import along_axis, cost, errors
+from sparse_bsde.pipeline.report.estimates import along_axis, cost, errors, shootout
 from sparse_bsde.pipeline.report.latex import escape, to_latex
 from sparse_bsde.pipeline.report.rows import make_rows
 from sparse_bsde.pipeline.report.tables import comparison, configurations, hedges
@@ -107,6 +107,20 @@ def test_errors_are_signed_and_relative_and_cost_is_their_root_mean_square():
     assert [bar.lines[0].get_xdata()[0] for bar in plot.figure.axes[0].containers] == pytest.approx([-20, 1])
     lines = lines_of(*cost(rows))
     assert lines["Direct"][0] + lines["Newton"][0] == pytest.approx([0.5, 0.25, 3, 0.01])
+
+
+def test_the_shootout_has_a_panel_for_each_equation_and_a_line_for_each_method():
+    runs = [
+        record(method, dim=dim, y0=1 + dim / steps, settings={"steps": steps}, runtime_s=steps * slowness)
+        for dim in (2, 4)
+        for slowness, method in enumerate(("mlp", "of_a_later_version", "dbdp2"), 1)
+        for steps in (16, 8)
+    ]
+    (plot,) = shootout(rows_of(runs, "method.steps"))
+    assert [ax.get_title("left") for ax in plot.figure.axes] == ["quadratic, d = 2", "quadratic, d = 4"]
+    lines = {line.get_label(): line.get_xydata().tolist() for line in plot.figure.axes[1].lines}
+    assert (lines["MLP"], lines["DBDP2"]) == ([[8, 0.5], [16, 0.25]], [[24, 0.5], [48, 0.25]])
+    assert [label.get_text() for label in plot.figure.legends[0].texts] == ["DBDP2", "MLP", "of_a_later_version"]
 
 
 def test_a_second_axis_makes_series():
