@@ -27,7 +27,6 @@ class NetworkField:
     problem: Problem | None  # for its obstacle, if it has one
 
     kind = "networks"
-    event_times = np.empty(0)
 
     @property
     def fits_u_later(self) -> bool:
@@ -64,10 +63,6 @@ class NetworkField:
         if self.z_layers:
             return self.sigma.gradient(t, x, self.z(t, x))
         return self.slope(self._date(t), x) / (x if self.frame.geometric else 1.0)
-
-    def stops(self, t: float, x: np.ndarray) -> np.ndarray:
-        """Where the obstacle sets the value."""
-        return self.holding(self._date(t), x) < self._floor(t, x) if self.problem else np.zeros(len(x), bool)
 
     def covers(self, t: float, x: np.ndarray) -> np.ndarray:
         return self.frame.covers(self._date(t, last=len(self.frame.centre) - 1), x)
