@@ -1,13 +1,12 @@
 """Train the peer, `StepwiseSolver` of deep-fbsde-nn, on one case. Run by peer.py in its own environment.
 
-Prints JSON: y0, the processor seconds and the peak MB. The peer finds its own starting value, the mean of g.
+Prints JSON: y0 and the processor seconds. The peer finds its own starting value, the mean of g.
 """
 
 import contextlib
 import io
 import json
 import math
-import resource
 import sys
 import time
 from typing import Any
@@ -65,4 +64,4 @@ def train(job: dict[str, Any]) -> tuple[float, float]:
 if __name__ == "__main__":
     with contextlib.redirect_stdout(io.StringIO()):
         found = train(json.loads(sys.argv[1]))
-    print(json.dumps([*found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6]))
+    print(json.dumps(found))

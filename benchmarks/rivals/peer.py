@@ -46,7 +46,7 @@ def _y0(problem: Problem, method: DeepBSDE, seed: int) -> float:
 
 
 def compare(overrides: list[str], python: Path, seeds: int) -> np.ndarray:
-    """Return the relative error, the seconds and the peak MB, by seed and by side: the peer's, then ours."""
+    """Return the relative error and the seconds, by seed and by side: the peer's, then ours."""
     section = plan(overrides).runs[0].configuration.config["problem"]
     problem, truth = build_problem(section, None), getattr(catalogue, section["name"]).reference(**constants(section))
     # The peer's default network, and what its docstring recommends for the dimension.
@@ -59,7 +59,7 @@ def compare(overrides: list[str], python: Path, seeds: int) -> np.ndarray:
         command: list[str | Path] = [python, Path(__file__).with_name("deep_bsde.py"), job]
         theirs = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
         ours = measure(partial(_y0, problem, method, seed))
-        rows.append([(y0 / truth - 1, seconds, peak) for y0, seconds, peak in (theirs, ours)])
+        rows.append([(y0 / truth - 1, seconds) for y0, seconds, *_ in (theirs, ours)])
     return np.array(rows)
 
 
@@ -70,13 +70,13 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--environment", type=Path, default=Path(".venv-peer"))
     args = parser.parse_args(argv)
     python = install(args.environment)
-    print("| Case | Peer's error | Ours | Peer, s | Ours, s | Speed-up | Peak MB, peer / ours |")
-    print("|---" * 7 + "|")
+    print("| Case | Peer's error | Ours | Peer, s | Ours, s | Speed-up |")
+    print("|---" * 6 + "|")
     for case in (case for case in CASES if args.only in case):
         rows = compare(CASES[case], python, args.seeds)
-        errors, seconds, peaks = np.sqrt(np.mean(rows[..., 0] ** 2, axis=0)), rows[..., 1].mean(0), rows[..., 2].max(0)
+        errors, seconds = np.sqrt(np.mean(rows[..., 0] ** 2, axis=0)), rows[..., 1].mean(0)
         print(
             f"| {case} | {errors[0]:.1e} | {errors[1]:.1e} | {seconds[0]:.0f} | {seconds[1]:.0f} "
-            f"| {seconds[0] / seconds[1]:.1f} | {peaks[0]:.0f} / {peaks[1]:.0f} |",
+            f"| {seconds[0] / seconds[1]:.1f} |",
             flush=True,
         )
