@@ -15,7 +15,6 @@ import numpy as np
 
 from ..solution import Status
 from .field import NetworkField
-from .network import z_of
 from .pilot import Pilot
 from .sampler import Paths, Sampler
 
@@ -77,10 +76,7 @@ def _walk(sampler: Sampler, field: NetworkField, paths: Paths, jolt: float) -> _
     y, floor = field.holding(0, x[0]), sampler.floor(0, x[0])
     y0, weight = np.maximum(y, floor), np.ones(x.shape[1])
     for n in range(plan.steps):
-        if field.z_layers:
-            z = field.hedge(n, x[n])
-        else:
-            z = z_of(field.slope(n, x[n]), sampler.vols(vols[n]), sampler.motion.root)
+        z = sampler.hedge(field, n, x[n], vols[n])
         if n == 0:
             z0 = z
         f, fy, fz = sampler.linearise(n, x[n], y, z)

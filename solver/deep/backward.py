@@ -24,13 +24,15 @@ from .pilot import Pilot
 from .plan import COLD_START
 from .sampler import Sampler
 
-CENTRING = 4  # the constant is set on one batch for so many of Adam's
+# The constants of all the dates together may have this standard error, in the unit of y. They are set on as many
+# points as that takes, up to CENTRING times those of Adam.
+PRECISION, CENTRING = 1e-3, 2
 
 
-class Batch(NamedTuple):
-    inputs: tuple[np.ndarray, ...]
+class Points(NamedTuple):
     x: np.ndarray
     dw: np.ndarray
+    vols: np.ndarray
     even: np.ndarray  # the mean of the two values of U_{n+1}
     odd: np.ndarray  # half their difference
 
@@ -54,51 +56,51 @@ def train(sampler: Sampler, pilot: Pilot, curve: Curve) -> NetworkField:
     )
     kept = None if problem.obstacle is None else problem
     field = NetworkField(pilot.frame, plan.variant, np.zeros(plan.steps), u_layers, z_layers, Sigma.of(problem), kept)
-    example = next(_batches(sampler, field, plan.steps - 1, 1)).inputs
+    example = _inputs(sampler, field, plan.steps - 1, next(_points(sampler, field, plan.steps - 1, 1)))
     descent = Descent(_two_networks if plan.variant == 1 else _one_network, weights, example)
     level = pilot.means[-1]
     for date in reversed(range(plan.steps)):
         iterations = plan.iterations * (COLD_START if date == plan.steps - 1 else 1)
-        level = _centred(sampler, field, descent, date, level, 1)
-        for done, batch in enumerate(_batches(sampler, field, date, iterations)):
-            gradient = _gradient(sampler, field, descent, date, level, batch, curve)
-            descent.step(gradient, schedule(plan.rate, done, iterations))
-        field.levels[date] = level = _centred(sampler, field, descent, date, level, -(-iterations // CENTRING))
-        for stack, layers in zip((u_layers, z_layers), descent.weights, strict=True):
-            for stacked, layer in zip(stack, layers, strict=True):
-                stacked[0][date], stacked[1][date] = layer
+        field.levels[date] = level
+        _keep(sampler, field, descent, date, 1)
+        for done, batch in enumerate(_batches(_points(sampler, field, date, iterations), plan.batch)):
+            descent.step(_gradient(sampler, field, descent, date, batch, curve), schedule(plan.rate, done, iterations))
+        _keep(sampler, field, descent, date, CENTRING * plan.iterations)
+        level = field.levels[date]
     return field
 
 
-def _batches(sampler: Sampler, field: NetworkField, date: int, count: int) -> Iterator[Batch]:
-    plan, frame = sampler.plan, field.frame
-    root, factor = sampler.motion.root.astype(np.float32), frame.y_unit / frame.z_unit / frame.unit[date]
-    for x, dw, vols in sampler.forks(date, count):
+def _points(sampler: Sampler, field: NetworkField, date: int, batches: int) -> Iterator[Points]:
+    for x, dw, vols in sampler.forks(date, batches):
         ends = x[1:].reshape(-1, x.shape[2])
-        if date + 1 == plan.steps:
+        if date + 1 == sampler.plan.steps:
             up, down = sampler.terminal(ends).reshape(2, -1)
         else:
             up, down = np.maximum(field.holding(date + 1, ends), sampler.floor(date + 1, ends)).reshape(2, -1)
-        points, even, odd = frame.inputs(date, x[0]), (up + down) / 2, (up - down) / 2
-        for first in range(0, len(dw), plan.batch):
-            rows = slice(first, first + plan.batch)
-            inputs: tuple[np.ndarray, ...] = (points[rows],)
-            if plan.variant == 2:
-                inputs += (sampler.vols(vols[rows]).astype(np.float32), root, factor.astype(np.float32))
-            yield Batch(inputs, x[0, rows], dw[rows], even[rows], odd[rows])
+        yield Points(x[0], dw, vols, (up + down) / 2, (up - down) / 2)
 
 
-def _fitted(field: NetworkField, descent: Descent, level: float, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    u_out, z_out = descent.outputs(batch.inputs)
-    return level + field.frame.y_unit * u_out.astype(float), field.frame.z_unit * z_out.astype(float)
+def _batches(blocks: Iterator[Points], size: int) -> Iterator[Points]:
+    for block in blocks:
+        for first in range(0, len(block.x), size):
+            yield Points._make(column[first : first + size] for column in block)
+
+
+def _inputs(sampler: Sampler, field: NetworkField, date: int, batch: Points) -> tuple[np.ndarray, ...]:
+    frame = field.frame
+    if field.z_layers:
+        return (frame.inputs(date, batch.x),)
+    sigma = sampler.vols(batch.vols), sampler.motion.root, frame.y_unit / frame.z_unit / frame.unit[date]
+    return frame.inputs(date, batch.x), *(part.astype(np.float32) for part in sigma)
 
 
 def _gradient(
-    sampler: Sampler, field: NetworkField, descent: Descent, date: int, level: float, batch: Batch, curve: Curve
+    sampler: Sampler, field: NetworkField, descent: Descent, date: int, batch: Points, curve: Curve
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the loss, in the networks' outputs. Over the two steps of a point, the loss is even^2 + odd^2."""
     h, frame = sampler.plan.h, field.frame
-    y, z = _fitted(field, descent, level, batch)
+    u_out, z_out = descent.outputs(_inputs(sampler, field, date, batch))
+    y, z = field.levels[date] + frame.y_unit * u_out.astype(float), frame.z_unit * z_out.astype(float)
     f, fy, fz = sampler.linearise(date, batch.x, y, z)
     even, odd = y - h * f - batch.even, np.einsum("ij,ij->i", z, batch.dw) - batch.odd
     curve.add((even @ even + odd @ odd) / len(y), y, z)
@@ -107,12 +109,19 @@ def _gradient(
     return in_y.astype(np.float32), in_z.astype(np.float32)
 
 
-def _centred(sampler: Sampler, field: NetworkField, descent: Descent, date: int, level: float, count: int) -> float:
-    """One step of Newton's method for the constant, on `count` new batches."""
-    residual = slope = 0.0
-    for batch in _batches(sampler, field, date, count):
-        y, z = _fitted(field, descent, level, batch)
-        f, fy, _ = sampler.linearise(date, batch.x, y, z)
-        growth = 1 - sampler.plan.h * fy
-        residual, slope = residual + growth @ (y - sampler.plan.h * f - batch.even), slope + growth @ growth
-    return level - residual / slope
+def _keep(sampler: Sampler, field: NetworkField, descent: Descent, date: int, most: int) -> None:
+    """Give the date the present weights, and its constant a step of Newton's method, on at `most` so many batches."""
+    for stack, layers in zip((field.u_layers, field.z_layers), descent.weights, strict=True):
+        for stacked, layer in zip(stack, layers, strict=True):
+            stacked[0][date], stacked[1][date] = layer
+    h, allowed = sampler.plan.h, PRECISION * field.frame.y_unit / sampler.plan.steps**0.5
+    total = squares = slope = 0.0
+    for points in _points(sampler, field, date, most):
+        y, z = field.holding(date, points.x), sampler.hedge(field, date, points.x, points.vols)
+        f, fy, _ = sampler.linearise(date, points.x, y, z)
+        growth = 1 - h * fy
+        pulls = growth * (y - h * f - points.even)
+        total, squares, slope = total + pulls.sum(), squares + len(y) * pulls.var(), slope + growth @ growth
+        if squares**0.5 <= allowed * slope:
+            break
+    field.levels[date] -= total / slope

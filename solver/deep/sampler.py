@@ -10,6 +10,8 @@ from ..compiling.compiler import compiled_functions
 from ..paths.leaps import Motion
 from ..paths.noise import generator
 from . import kernels
+from .field import NetworkField
+from .network import z_of
 from .plan import BLOCK_NUMBERS, Plan
 
 
@@ -53,6 +55,12 @@ class Sampler:
     def vols(self, drawn: np.ndarray) -> np.ndarray:
         """V as `z_of` takes it, from what was drawn with some points."""
         return drawn if self._vols else self.motion.vol[None]
+
+    def hedge(self, field: NetworkField, date: int, x: np.ndarray, vols: np.ndarray) -> np.ndarray:
+        """The field's z at points that were drawn with `vols`."""
+        if field.z_layers:
+            return field.hedge(date, x)
+        return z_of(field.slope(date, x), self.vols(vols), self.motion.root)
 
     def terminal(self, x: np.ndarray) -> np.ndarray:
         return _values(self.model.terminal, 0.0, x, np.zeros(len(x)), x)
