@@ -169,7 +169,7 @@ def test_an_experiment_in_hydras_own_style(runs):
         ("method=direct method.rates.y.alfa=1", "Did you mean method.rates.y.alpha"),
         ("method=direct method.rates={y:{alfa:1}}", "method.rates.y.alfa .* Did you mean alpha"),
         ("+problem.horizn=1", "Did you mean horizon"),
-        ("method.steps=5", "belongs to method=direct or picard"),
+        ("method.steps=5", "belongs to method=.*direct or .*picard"),
         ("basis.level=2", "newton takes no basis"),
         ("seed=range(3,0)", "seed is empty"),
         ("problem=glob(zz*)", "problem is empty"),

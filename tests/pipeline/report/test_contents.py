@@ -117,7 +117,7 @@ def test_the_shootout_has_a_panel_for_each_equation_and_a_line_for_each_method()
         for steps in (16, 8)
     ]
     (plot,) = shootout(rows_of(runs, "method.steps"))
-    assert [ax.get_title("left") for ax in plot.figure.axes] == ["quadratic, d = 2", "quadratic, d = 4"]
+    assert [ax.get_title() for ax in plot.figure.axes] == ["quadratic, d = 2", "quadratic, d = 4"]
     lines = {line.get_label(): line.get_xydata().tolist() for line in plot.figure.axes[1].lines}
     assert (lines["MLP"], lines["DBDP2"]) == ([[8, 0.5], [16, 0.25]], [[24, 0.5], [48, 0.25]])
     assert [label.get_text() for label in plot.figure.legends[0].texts] == ["DBDP2", "MLP", "of_a_later_version"]
