@@ -72,7 +72,7 @@ def legend(figure: Figure) -> None:
         entries |= dict(zip(labels, handles, strict=True))
     entries = dict(sorted(entries.items(), key=lambda entry: (entry[0].endswith("(published)"), rank(entry[0]))))
     if entries:
-        widths = [len(label) + 6 for label in entries]  # in characters, of which a line holds 115
+        widths = [len(label) + 9 for label in entries]  # in characters, of which a line holds 115
         fit = len(widths) if sum(widths) <= 115 else max(1, 115 // max(widths))
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=min(len(entries), fit))
 
