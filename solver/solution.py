@@ -147,6 +147,7 @@ class Solution:
     def _query(self, t: float, x: ArrayLike, warn: bool) -> tuple[Field, float, np.ndarray, bool]:
         if self._field is None:
             cause = "its method gives y0 and z0 alone" if np.isfinite(self.y0) else f"its status is {self.status}"
+            cause = "it starts on the wall" if np.isfinite(self.y0) and np.isnan(self.z0).all() else cause
             raise InputError(f"This solution has no fitted functions: {cause}.")
         t, dim, points = number("t", t), self._dim, array("x", x)
         if not 0 <= t <= self._field.horizon * (1 + 1e-12):

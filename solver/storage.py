@@ -5,7 +5,7 @@ A file has `header` (JSON text: format, version, the scalar results, the kind of
 
 Format 2 adds `z0_ci` and `start`. It adds to a Newton field the tables of its
 features, and says of each coordinate whether it is a logarithm. It adds to a grid field a constant sigma.
-Format 3 adds the fields of the neural methods, and to a Newton field the marks and the features of a wall.
+Format 3 adds the field "networks" and `trace.starts`, and to a Newton field the marks and features of a wall.
 """
 
 import json

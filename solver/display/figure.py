@@ -72,7 +72,7 @@ def _times(section: Section, t: Any) -> list[float]:
     if np.any(times < 0) or np.any(times > horizon):
         raise InputError(f"t={t!r} must lie between 0 and the horizon, {horizon:g}.")
     if only_start and times.any():
-        raise InputError("The direct and Picard methods fit u at t=0 only. Leave t out, or use Newton.")
+        raise InputError("This method fits u at t=0 only. Leave t out, or use Newton.")
     return times.tolist()
 
 

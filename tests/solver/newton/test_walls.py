@@ -1,6 +1,7 @@
 """Problems in a domain, against formulas and series."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -217,6 +218,16 @@ def test_threads_change_no_bit():
 def test_a_start_on_the_wall_gives_its_value():
     solution = solve(barrier.make(spot=95))
     assert (solution.status, solution.y0, solution.ci) == ("ok", 3, (3, 3))
+    with pytest.raises(InputError, match="starts on the wall"):
+        solution.u(0, 100)
+
+
+def test_format_3_opens():
+    """The file is a solution of this problem, as format 3 first stored it. Never write it again."""
+    problem = Problem(Brownian(2), None, one, 1, domain=Box(-1.5, 1.5), boundary=Dirichlet(0))
+    solution = Solution.load(Path(__file__).parents[1] / "newton_format_3.npz", problem)
+    assert solution.ci[0] < staying(0, 1.5, 1) ** 2 < solution.ci[1]
+    assert solution.u(0.5, [1.2, 0]) == pytest.approx(staying(1.2, 1.5, 0.5) * staying(0, 1.5, 0.5), abs=0.01)
 
 
 @pytest.mark.parametrize(
