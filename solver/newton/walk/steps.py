@@ -17,10 +17,12 @@ from ...paths.floors import skew
 from ...paths.lanes import LANES, copy, exp, gather, zeros
 from ...paths.walls import Walls
 from ..surrogate.function import Fit, Work, evaluate
+from .absorbing import absorb
 from .choices import GAIN, REACH, SLOPE, STAKE, Choice, choose
-from .contact import ACTED, KEPT, LENGTH, PAID, SHARE, START, Contact, absorb, keep_inside, reflect, shorten
+from .contact import ACTED, KEPT, LENGTH, PAID, SHARE, START, Contact, keep_inside, shorten
 from .guidance import sharpen, steer
 from .linear import SUBSPACE, Structure, Tangent, linearise, mean_growth
+from .reflecting import reflect
 
 SLOTS = 3
 # The rows of a block's *books*. R = total + discount * (R from here on); `value` is v at the first date, and
