@@ -131,8 +131,10 @@ class Rounds:
         )
         misfits: list[float] = []
         moved = self.stage == 0
-        for _ in range(FIRST_ROUNDS if self.survey.linear and self.stage == 0 else MAX_ROUNDS):
+        for left in reversed(range(FIRST_ROUNDS if self.survey.linear and self.stage == 0 else MAX_ROUNDS)):
             old, work = self.sample, self.engine.work
+            if not left and self.survey.linear and self.stage == 0:  # nothing will be regressed on the last paths
+                size = size._replace(paths=size.paths // (2 * LANES) * LANES)
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
             if step is None:
                 break

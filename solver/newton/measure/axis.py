@@ -26,8 +26,11 @@ def find_axis(engine: Engine, level: int) -> np.ndarray:
 
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2))
 
+    walker, motion = course.kit(generator(seeds))
+    stream = motion.stream.copy()
+
     def values(move: np.ndarray) -> np.ndarray:
-        (walker, motion), out = course.kit(generator(seeds)), np.empty((WEIGHT + 1, 1, LANES))
+        motion.stream[:], out = stream, np.empty((WEIGHT + 1, 1, LANES))
         moved = start + NUDGE * engine.problem.horizon**0.5 * move[:, None]
         couple(walker, course.bridge, motion, NO_TWIN, keys, np.zeros((1, 2), np.int64), moved, 0, NO_ENDS, out)
         return out[BARE_FINE, 0]

@@ -7,6 +7,7 @@ sampled region meets nothing worse than linear growth.
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,8 @@ class Layout(NamedTuple):
 
 def as_array(terms: Sequence[Term]) -> np.ndarray:
     """Return terms x FACTORS x (feature, degree), padded with degree 0."""
-    flat = [n for term in terms for factor in term + ((0, 0),) * (FACTORS - len(term)) for n in factor]
-    return np.array(flat, dtype=np.int64).reshape(-1, FACTORS, 2)
+    factors = chain.from_iterable([(term + ((0, 0),) * FACTORS)[:FACTORS] for term in terms])
+    return np.fromiter(chain.from_iterable(factors), np.int64).reshape(-1, FACTORS, 2)
 
 
 @part

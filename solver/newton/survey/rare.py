@@ -41,11 +41,12 @@ def event_directions(engine: Engine, pilot: Sample) -> np.ndarray:
         return np.empty((0, d))
     engine.work += MOVES * chosen.size * (engine.call_cost + 1e-8 * d)
     mean, logs = np.zeros((chosen.size, d)), engine.dynamics.geometric
-    for k, row in zip(chosen, mean, strict=True):
-        moves = rng.standard_normal((MOVES, d)) * STRIDE * spreads[k] ** np.maximum(SHRINKING, 0.0)
-        moves[0] = points[k]
-        chain = np.stack([moves, moves @ sigma.T], axis=1), rng.random(MOVES), np.zeros((3, d))
-        _wander(engine.dynamics.model.terminal, usual, centre, logs, *chain, row)
+    moves = rng.standard_normal((chosen.size, MOVES, d), np.float32)
+    moves *= STRIDE * spreads[chosen, None] ** np.maximum(SHRINKING, 0.0)
+    moves[:, 0] = points[chosen]
+    shifts, rows = moves @ sigma.T.astype(np.float32), np.zeros((chosen.size, 3, d))
+    for chain in zip(moves, shifts, rng.random((chosen.size, MOVES)), rows, mean, strict=True):
+        _wander(engine.dynamics.model.terminal, usual, centre, logs, *chain)
     mean = mean[np.linalg.norm(mean, axis=1) > RARE]
     alike = (units := mean / np.linalg.norm(mean, axis=1, keepdims=True)) @ units.T > ALIKE
     sums = (alike @ mean)[~np.tril(alike, -1).any(axis=1)]
@@ -59,20 +60,21 @@ def _wander(
     centre: np.ndarray,
     logs: np.ndarray,
     moves: np.ndarray,
+    shifts: np.ndarray,
     luck: np.ndarray,
     rows: np.ndarray,
     mean: np.ndarray,
 ) -> None:
-    """Run one chain, and average its second half. A move is in W and in the state; the first is the start."""
+    """Run one chain, and average its second half. Moves are in W and shifts in the state; the first is the start."""
     x, kept, value = rows[2], (1 - STRIDE**2) ** 0.5, 0.0
     for k in range(MOVES):
         for i in range(x.size):
-            q = centre[i] + kept * rows[1, i] + moves[k, 1, i]
+            q = centre[i] + kept * rows[1, i] + shifts[k, i]
             x[i] = exp(q) if logs[i] else q
         found = abs(call(g, 0.0, x, 0.0, x, x) - usual)
         if luck[k] * value < found < np.inf:
             value = found
             for i in range(x.size):
-                rows[0, i], rows[1, i] = kept * rows[0, i] + moves[k, 0, i], kept * rows[1, i] + moves[k, 1, i]
+                rows[0, i], rows[1, i] = kept * rows[0, i] + moves[k, i], kept * rows[1, i] + shifts[k, i]
         for i in range(x.size if 2 * k >= MOVES else 0):
             mean[i] += rows[0, i] * 2 / MOVES
