@@ -17,6 +17,7 @@ from .rivals import Rival, best_rival
 from .schedule import timeline_of
 from .slopes import Landscape
 from .structure import examine, merge
+from .walled import refuse_silent_wall
 
 # Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
 # So does a jump at a wall, which a hedge can follow only until the last step.
@@ -52,6 +53,7 @@ class Survey:
         engine.dynamics, rooted = with_followers(engine.dynamics, *witnesses)
         if engine.timeline.ends.size > 2:
             self.pilot = draw_pilot(engine)
+        refuse_silent_wall(engine, self.pilot)
         engine.structure, self.nature = examine(engine, self.pilot)
         engine.events.size = float(np.sqrt(np.mean(self.pilot.target**2))) or 1.0
         self.decides = decides(engine, self.pilot)  # the value is nonlinear in y on some date

@@ -5,18 +5,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from ...equation.wording import described
 from ...paths.dynamics import respond
 from ...paths.walls import BALL, BOX
+from ...validate import InputError
 from ..surrogate.features import COORDINATE, FUNCTION, LEVEL, PRODUCT, SPREAD, Feature
 from ..surrogate.tables import joined_table, profile_table
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import spread_of
+from .cloud import spread_of, wall_points
 
 DYING = 0.4  # while the time doubles, a single wall leaves 0.7 of the paths. Fewer, and they are being hemmed in.
 RESOLVED = 2  # steps within the span
 LAST = 1 / 256  # so small a chance to be alive is the end of a block of paths
 TIMES, NODES, FINEST, FARTHEST = 33, 40, 2e-3, 8.0  # of a layer's table; its distances are in spreads
+WITNESSES, NEAR = 16, 1e-3  # points and times; and a share of the way in from the wall, where noise is compared
 MAX_SINGLED = 20  # among more coordinates with walls, none gets a feature of its own
 
 
@@ -39,6 +42,40 @@ def heed_walls(engine: Engine, pilot: Sample) -> bool:
     return engine.span == engine.problem.horizon or engine.span >= RESOLVED * np.diff(times).max()
 
 
+def refuse_silent_wall(engine: Engine, pilot: Sample) -> None:
+    """Raise InputError if the noise dies out at a wall while the drift pushes back, as for a variance at 0.
+
+    Steps then end paths that would have turned back, and that error falls too slowly to be measured.
+    """
+    walls, dynamics = engine.walls, engine.dynamics
+    if not (walls.shape and dynamics.local_vol):
+        return
+    inside, floors = pilot.points(-1), np.eye(engine.dim)[dynamics.floors]
+    deepest, steps = inside[walls.depths(inside).argmax()], 1e-5 * spread_of(inside)
+    at_floors = deepest * (1 - floors)
+    at_floors = walls.confined(deepest, at_floors[walls.depths(at_floors) <= 0], nearest=False)
+    points = np.vstack([at_floors, wall_points(engine, inside)[:WITNESSES]])
+    if not len(points):
+        return
+    normals = _normals(engine, points, steps)
+    for t in engine.timeline.grid(1).times[:-1][:WITNESSES].tolist():
+        (drift, there), (_, near) = (respond(dynamics, t, points + k * (deepest - points), normals) for k in (0, NEAR))
+        silent = np.sum(there**2, axis=1) < NEAR * np.sum(near**2, axis=1)
+        pushed = np.sum(drift * normals, axis=1) * dynamics.horizon > NEAR**2 * walls.depths(deepest[None])
+        for q in points[silent & pushed & (walls.absorbing | (walls.data(t, points) != 0))][:1]:
+            raise InputError(
+                f"At x={described(dynamics.to_space(q).round(8))} the noise across the wall dies out while the drift "
+                "pushes inward, as for a variance at 0. A condition there is not supported. If the paths stay inside "
+                "by themselves, leave that bound out; or else move the wall to where there is noise."
+            )
+
+
+def _normals(engine: Engine, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The gradients of the depth."""
+    depths = engine.walls.depths
+    return np.transpose([depths(points + step) - depths(points - step) for step in np.diag(steps)]) / (2 * steps)
+
+
 def wall_features(engine: Engine, pilot: Sample, points: np.ndarray) -> list[Feature]:
     """Functions that meet the boundary condition, for a Brownian motion that moves as the paths do on average.
 
@@ -57,8 +94,7 @@ def wall_features(engine: Engine, pilot: Sample, points: np.ndarray) -> list[Fea
         singles = [Feature(COORDINATE, i, table=table) for i, table in zip(axes, tables, strict=True)]
         product = [Feature(PRODUCT, table=joined_table(axes, tables))] if len(axes) > 1 and walls.absorbing else []
         return singles[: len(axes) * (len(axes) <= MAX_SINGLED)] + product
-    steps = 1e-5 * spread_of(pilot.points(-1))
-    normals = np.transpose([walls.depths(points + e) - walls.depths(points - e) for e in np.diag(steps)]) / (2 * steps)
+    normals = _normals(engine, points, 1e-5 * spread_of(pilot.points(-1)))
     variance = float(np.median(np.sum(respond(engine.dynamics, horizon / 2, points, normals)[1] ** 2, axis=1)))
     if walls.shape == BALL and not walls.geometric.any():  # s is smooth at the centre, and near the wall the distance
         feature = Feature(SPREAD, weights=np.full(engine.dim, 0.5 / walls.radius), origin=walls.centre)

@@ -255,6 +255,21 @@ def test_bad_input(given, message):
         Problem(**{"forward": Brownian(2), "driver": None, "terminal": one, "horizon": 1} | given())
 
 
+def square_root(drift):
+    forward = Diffusion(1, 0.04, drift, lambda t, x: 0.5 * np.sqrt(np.maximum(x, 0.0)))
+    return Problem(forward, None, one, 1, domain=Box(0), boundary=Dirichlet(0))
+
+
+def test_a_square_root_process_that_dies_out():
+    """Feller's branching diffusion."""
+    assert_ok_around(square_root(0.0), 1 - math.exp(-2 * 0.04 / 0.25), rtol=0.02)
+
+
+def test_a_wall_with_no_noise_and_an_inward_drift_is_refused():
+    with pytest.raises(InputError, match="noise across the wall dies out"):
+        solve(square_root(0.11), Newton(0.03))
+
+
 def test_other_methods_refuse():
     with pytest.raises(InputError, match="with a domain. Use Newton"):
         solve(ball.make(2), Direct())
