@@ -31,7 +31,7 @@ EXPERIMENTS = {
     "convergence": ((FEW_PATHS,), 14, {"convergence"}),
     "literature": ((LITTLE_WORK,), 30, {"errors", "cost"}),
     "early_exercise": ((LITTLE_WORK, "problem.dim=1,2"), 4, {"errors"}),
-    "boundaries": ((LITTLE_WORK, "problem.dim=1"), 6, {"errors"}),
+    "boundaries": ((LITTLE_WORK, "problem.dim=1"), 4, {"errors"}),
     "shootout": ((FEW_PATHS, LITTLE_WORK, "method.rtol=0.1", "problem=random_waves"), 5, {"shootout"}),
 }
 EXERCISED = {"max_call", "american_put", "barrier", "ball", "fisher_kpp"}
