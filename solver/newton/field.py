@@ -28,7 +28,7 @@ MARGIN = 0.12  # of the paths' range, on each side
 MAX_AXES_DIM = 300
 UNMEASURED = (COORDINATE, LINEAR, QUADRATIC, SHEET, PRODUCT)
 BRINK = 1e-3  # of the horizon: for so long before an event, the fit gives way to it
-ON_WALL = 1e-11
+ON_WALL = 1e-11  # of the usual depth: a point that near to the wall is on it
 STEP = 1e-6  # of the paths' range, for differences
 
 

@@ -70,8 +70,7 @@ class Walls(NamedTuple):
         return self.shape != OPEN and not self.reflecting
 
     @property
-    def cornered(self) -> bool:
-        """Whether the wall may have edges."""
+    def may_have_edges(self) -> bool:
         return self.shape == REGION or bool(self.axes.size and np.ptp(self.axes))
 
     def depths(self, q: np.ndarray) -> np.ndarray:

@@ -159,8 +159,8 @@ class Levels:
         means, deviations = np.abs(self.reading.means), self.reading.deviations
         least = means[TOP_GAP] - deviations[TOP_GAP]
         ratio = (means[NEXT_GAP] + deviations[NEXT_GAP]) / least if least > 0 else math.inf
-        # A jump or a peak in an obstacle gives order 1/2, and a wall's corners nearly so. A higher one must be shown.
-        if self.engine.events.obstacle.address or self.engine.walls.cornered:
+        # A jump or a peak in an obstacle gives order 1/2, and a wall's edges nearly so. A higher one must be shown.
+        if self.engine.events.obstacle.address or self.engine.walls.may_have_edges:
             ratio = (means[NEXT_GAP] - deviations[NEXT_GAP]) / (means[TOP_GAP] + deviations[TOP_GAP])
         # If the earlier change is larger than the gap after it, it only shows that a grid was too coarse.
         sizes = np.hypot(means, deviations)

@@ -30,7 +30,7 @@ LOOK_UP = 20  # nanoseconds, in a profile
 TASKS, TASK_BLOCKS = 64, 2048  # long work is cut into so many tasks, of at most so many blocks
 # The clock is believed once this share of its budget has passed, so that a slow start does not sway a quick solve.
 CLOCK_PRIOR = 1 / 500
-OFF_WALL = 1e-8
+OFF_WALL = 1e-8  # of the way inward, by which starts are moved off a Neumann wall
 MAX_STEPS = 16384  # that a path takes. A grid may have eight times as many, if the wall ends the paths early.
 
 

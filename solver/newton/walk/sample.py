@@ -31,7 +31,7 @@ class Sample:
     fitted: np.ndarray  # date x path: v, the surrogate that the paths were drawn under
     target: np.ndarray  # date x path: Y
     ends: np.ndarray  # g
-    steps: np.ndarray  # the times at which they start
+    steps: np.ndarray  # the time at which each step of the grid starts
     discounts: np.ndarray  # the mean discount at each of those
     survival: np.ndarray  # the chance that the wall has not ended a path by then
     stable: bool  # the steps are short enough for the drift
