@@ -22,6 +22,8 @@ from ..compiling.jit import kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 _RESULTS = {None: types.none, float: types.float64, bool: types.boolean}
+# Vectors that a loop works on at once. LLVM takes one in a long loop, such as a series, which then waits on itself.
+INTERLEAVED = 4
 _FINDER = "sparse_bsde_find_part"
 
 
@@ -35,7 +37,11 @@ class _Library(codegen.JITCodeLibrary):
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         passes = llvm.create_pass_builder(self._codegen._tm, tuning)
-        passes.getModulePassManager().run(self._final_module, passes)
+        llvm.set_option("", f"-force-vector-interleave={INTERLEAVED}")  # numba's lock keeps other code from seeing it
+        try:
+            passes.getModulePassManager().run(self._final_module, passes)
+        finally:
+            llvm.set_option("", "-force-vector-interleave=0")
 
 
 class _Compiler(compiler.Compiler):

@@ -12,7 +12,7 @@ from ..equation.problem import Problem
 from ..paths.agenda import Events
 from ..paths.clock import to_clock
 from ..paths.dynamics import STORED, Dynamics, respond
-from ..paths.lanes import to_lanes, to_rows
+from ..paths.lanes import LANES, to_lanes, to_rows
 from ..paths.timeline import around
 from ..paths.walls import Walls
 from ..validate import InputError
@@ -25,6 +25,7 @@ from .walk.engine import Engine, compiled
 from .walk.sample import Sample
 
 MARGIN = 0.12  # of the paths' range, on each side
+RANGED = 4096  # the most paths whose range is taken
 MAX_AXES_DIM = 300
 UNMEASURED = (COORDINATE, LINEAR, QUADRATIC, SHEET, PRODUCT)
 BRINK = 1e-3  # of the horizon: for so long before an event, the fit gives way to it
@@ -57,7 +58,7 @@ class NewtonField:
     @classmethod
     def of(cls, engine: Engine, surrogate: Surrogate, sample: Sample) -> "NewtonField":
         problem, d = engine.problem, engine.dim
-        ends = sample.points(-1, 4096)
+        ends = sample.points(-1, RANGED)
         axes = np.zeros((d, 0))
         if 1 < d <= MAX_AXES_DIM and (engine.dynamics.general or not engine.dynamics.diagonal):
             spread = np.where(ends.std(axis=0) > 0, ends.std(axis=0), 1.0)
@@ -69,9 +70,8 @@ class NewtonField:
         field.walls = engine.walls if problem.domain else None
 
         def extent(date: int) -> tuple[np.ndarray, np.ndarray]:
-            measures = field._measures(times[date], sample.points(date, 4096))
-            measures = np.ascontiguousarray(measures.T)
-            return measures.min(axis=1), measures.max(axis=1)
+            measures = field._measures(times[date], sample.states[: RANGED // LANES, date])
+            return measures.min(axis=0).min(axis=1), measures.max(axis=0).max(axis=1)
 
         field.ranges = np.array(engine.map(extent, range(times.size)))
         x = engine.dynamics.to_space(ends[:1])
@@ -102,13 +102,12 @@ class NewtonField:
             return np.zeros(len(x), bool)
         t, q = self._snapped(t), self.dynamics.to_state(x)
         after = self._after(self.events, t, q)
-        values = self.events.through(self.dynamics, t, q, after + STEP * np.abs(after).max() * np.arange(2))[1]
+        values = self.events.before(self.dynamics, t, q, after + STEP * np.abs(after).max() * np.arange(2))
         return (values[:, 0] == values[:, 1]) & after.any()
 
     def _after(self, events: Events, date: float, q: np.ndarray) -> np.ndarray:
         """The value of going on from where that date's moves take the states, as a column."""
-        moved = events.through(self.dynamics, date, q)[0]
-        moved = self.dynamics.to_space(self.walls.confined(q, moved) if self.walls else moved)
+        moved = self.dynamics.to_space(events.moved(self.dynamics, self.walls, date, q))
         return np.maximum(self._values(date, moved)[:, :1], events.least)
 
     def _snapped(self, t: float) -> float:
@@ -125,7 +124,7 @@ class NewtonField:
         fitted = np.maximum(self._values(t, x)[:, :1], events.least)
         for date in events.dates[(t < events.dates) & (events.dates < t + BRINK * self.horizon)][:1] if len(x) else []:
             q = dynamics.to_state(x)
-            exact = events.through(dynamics, date, q, self._after(events, date, q))[1]
+            exact = events.before(dynamics, date, q, self._after(events, date, q))
             fitted = exact + (fitted - exact) * (date - t) / (BRINK * self.horizon)
         return np.maximum(fitted[:, 0], call_rows(events.obstacle, t, x)) if events.obstacle.address else fitted[:, 0]
 
@@ -154,7 +153,7 @@ class NewtonField:
     def covers(self, t: float, x: np.ndarray) -> np.ndarray:
         low, high = self._range(t)
         margin = MARGIN * (high - low) + 1e-9 * np.abs(high)
-        measures = self._measures(t, self._states(t, x))
+        measures = to_rows(self._measures(t, to_lanes(self._states(t, x))))[: len(x)]
         inside = self.depths(x) >= -ON_WALL
         return np.all((measures >= low - margin) & (measures <= high + margin), axis=1) & inside
 
@@ -174,11 +173,11 @@ class NewtonField:
         with np.errstate(all="ignore"):
             return self.dynamics.to_state(x)
 
-    def _measures(self, t: float, q: np.ndarray) -> np.ndarray:
-        if self._derived is None or not len(q):
-            return np.hstack([q, q @ self.axes, np.zeros((len(q), self._derived.kind.size if self._derived else 0))])
-        values = evaluate_features(self.dynamics, self._derived, t, to_lanes(q))
-        return np.hstack([q, q @ self.axes, to_rows(values)[: len(q)]])
+    def _measures(self, t: float, blocks: np.ndarray) -> np.ndarray:
+        parts = [blocks, self.axes.T @ blocks]
+        if self._derived:
+            parts.append(evaluate_features(self.dynamics, self._derived, t, np.ascontiguousarray(blocks)))
+        return np.concatenate(parts, axis=1)
 
     @cached_property
     def _derived(self) -> Features | None:

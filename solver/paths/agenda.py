@@ -4,7 +4,8 @@ The timeline gives an event two dates, a moment apart. The state moves on arrivi
 changed before leaving it. An *act* is one event on one date.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..machine.records import record
 from .dynamics import Dynamics, Local, locate
 from .lanes import LANES, gather, to_lanes, to_rows, zeros
 from .timeline import around
+from .walls import Walls
 
 ABSORBED = 1e-12  # of its size: where a coordinate that must stay positive is left by a move to 0 or below
 NUDGE = 1e-5  # of the size of y, for the slope of a value
@@ -45,6 +47,7 @@ class Events:
     obstacle: Function
     least: float = -np.inf
     size: float = 1.0
+    _dated: dict[float, Agenda] = field(default_factory=dict, init=False, repr=False)  # the acts of single dates
 
     @classmethod
     def of(cls, problem: Problem) -> "Events":
@@ -64,33 +67,38 @@ class Events:
     def has_values(self) -> bool:
         return bool(self.obstacle.address or self.functions[:, 2].any())
 
-    @property
+    @cached_property
     def depth(self) -> int:
         """The most acts on a date."""
         return int(np.bincount(self.places).max(initial=0))
 
-    @property
+    @cached_property
     def dates(self) -> np.ndarray:
         """The timeline's second date for each."""
         return around(self.times, self.horizon)[1]
 
     def on(self, times: np.ndarray) -> Agenda:
         dated = self.dates[self.places]
-        hit = np.isin(dated, times)
+        hit = times[np.minimum(times.searchsorted(dated), times.size - 1)] == dated
         first = np.searchsorted(dated[hit], np.append(times, np.inf))
         return Agenda(first, self.when[hit], self.functions[hit], self.obstacle, self.least, NUDGE * self.size)
 
-    def through(
-        self, dynamics: Dynamics, t: float, q: np.ndarray, y: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return where rows of states are moved at the timeline's date t, and the values before it.
+    def moved(self, dynamics: Dynamics, walls: Walls | None, t: float, q: np.ndarray) -> np.ndarray:
+        """Where rows of states are moved at the timeline's date t. A move ends at the wall."""
+        if not self.functions[:, 0].any():
+            return q
+        blocks = to_lanes(q)
+        self._act(dynamics, t, blocks, np.zeros((len(blocks), 0, LANES)))
+        return walls.confined(q, to_rows(blocks)[: len(q)]) if walls else to_rows(blocks)[: len(q)]
 
-        `y` holds values after it, a row for each state.
-        """
-        blocks, y = to_lanes(q), np.zeros((len(q), 0)) if y is None else y
-        values = to_lanes(y) if y.size else np.zeros((len(blocks), 0, LANES))
-        _through(dynamics, Local.of(dynamics), self.on(np.array([t])), t, blocks, zeros(self.depth, q.shape[1]), values)
-        return to_rows(blocks)[: len(q)], to_rows(values)[: len(q)] if y.size else y
+    def before(self, dynamics: Dynamics, t: float, q: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The values before that date, from a row of values after it for each state."""
+        self._act(dynamics, t, to_lanes(q), values := to_lanes(y))
+        return to_rows(values)[: len(q)]
+
+    def _act(self, dynamics: Dynamics, t: float, blocks: np.ndarray, y: np.ndarray) -> None:
+        agenda = self._dated[t] = self._dated.get(t) or self.on(np.array([t]))
+        _through(dynamics, Local.of(dynamics), agenda, t, blocks, zeros(self.depth, blocks.shape[1]), y)
 
 
 @part

@@ -102,10 +102,10 @@ class Local(NamedTuple):
     def of(cls, dynamics: Dynamics) -> "Local":
         d = dynamics.mu.size
         size = d * d if dynamics.model.full_vol else d
-        x, mu, variance, surprise, scratch = zeros(5, d)
-        scales = zeros(size)
+        rows = zeros(5 * d + size + 1)
+        (x, mu, variance, surprise, scratch), scales = rows[: 5 * d].reshape(5, d, LANES), rows[5 * d : -1]
         mu[:], scales[:d], variance[:] = (dynamics.mu[:, None], dynamics.scale[:, None], dynamics.scale[:, None] ** 2)
-        return cls(x, mu, scales, variance, surprise, scratch, zeros(), np.zeros(d), np.zeros(size))
+        return cls(x, mu, scales, variance, surprise, scratch, rows[-1], np.zeros(d), np.zeros(size))
 
 
 @part

@@ -1,5 +1,7 @@
 """Paths move in blocks. A path is a lane, the last axis of every array, so inner loops vectorise at any dim."""
 
+import math
+
 import numpy as np
 
 from ..compiling.jit import inner, kernel
@@ -12,6 +14,12 @@ DENSE, LOWER, UPPER = range(3)  # the shape of a matrix
 
 
 @kernel(inline="always")
+def _power_of_two(k: np.int32) -> float:
+    """Exponents have 32 bits, since few processors convert vectors of longer integers to floats and back."""
+    return np.int64((np.int64(k) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+
+
+@kernel(inline="always")
 def exp(x: float) -> float:
     """exp to 1e-13 relative, in a form that vectorises, as libm's does not. It saturates at exp(+-708)."""
     x = -708.0 if x < -708.0 else (708.0 if x > 708.0 else x)
@@ -19,7 +27,18 @@ def exp(x: float) -> float:
     r = x - k * 0.6931471805599453
     p = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))
     p = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * p)))))))
-    return p * np.int64((np.int64(k) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
+    return p * _power_of_two(np.int32(k))
+
+
+@kernel(inline="always")
+def log(x: float) -> float:
+    """Likewise, for a normal number above 0."""
+    power = np.int32(np.int32(np.float64(x * math.sqrt(2.0)).view(np.uint64) >> np.uint64(52)) - 1023)
+    mantissa = x * _power_of_two(np.int32(-power))  # between 1 / sqrt(2) and sqrt(2)
+    r = (mantissa - 1) / (mantissa + 1)
+    s = r * r
+    series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15)))))))
+    return float(power) * 0.6931471805599453 + 2 * r * series
 
 
 @inner
@@ -63,8 +82,9 @@ def zeros(*shape: int) -> np.ndarray:
 
 def to_lanes(points: np.ndarray) -> np.ndarray:
     """Turn rows of points into blocks x dim x LANES, repeating the last point to fill a block."""
-    padded = np.concatenate([points, points[-1:].repeat(-len(points) % LANES, axis=0)])
-    return np.ascontiguousarray(padded.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
+    if len(points) % LANES:
+        points = np.concatenate([points, points[-1:].repeat(-len(points) % LANES, axis=0)])
+    return points.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1).copy()
 
 
 def to_rows(blocks: np.ndarray) -> np.ndarray:

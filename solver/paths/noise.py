@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiling.jit import kernel
 from ..machine.parts import part
-from .lanes import LANES
+from .lanes import LANES, log
 
 HALF = LANES // 2
 STREAM = (4, HALF)  # the shape of the generators' state
@@ -33,16 +33,6 @@ def _uniform(stream: np.ndarray, k: int) -> float:
     stream[0, k], stream[1, k] = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
     stream[2, k], stream[3, k] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits, count + np.uint64(1)
     return np.uint64((bits >> np.uint64(12)) | np.uint64(1023 << 52)).view(np.float64)  # type: ignore[return-value]
-
-
-@kernel(inline="always")
-def log(x: float) -> float:
-    power = (np.float64(x * math.sqrt(2.0)).view(np.int64) >> 52) - 1023
-    mantissa = x * np.int64((1023 - power) << 52).view(np.float64)  # between 1 / sqrt(2) and sqrt(2)
-    r = (mantissa - 1) / (mantissa + 1)
-    s = r * r
-    series = 1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13 + s * (1 / 15)))))))
-    return power * 0.6931471805599453 + 2 * r * series
 
 
 @kernel(inline="always")

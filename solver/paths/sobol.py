@@ -15,8 +15,8 @@ import numpy as np
 from ..compiling.jit import kernel
 from ..machine.parts import part
 from ..machine.records import record
-from .lanes import LANES
-from .noise import log
+from ..machine.registers import lowest_bit
+from .lanes import LANES, log
 
 DIMENSIONS, BITS = 1024, 32
 LANE_BITS = LANES.bit_length() - 1
@@ -82,17 +82,20 @@ def uniforms(points: Sobol, keys: np.ndarray, dimension: int, block: int, out: n
 @part
 def to_normals(values: np.ndarray) -> None:
     """Apply the normal quantile function in place, by Acklam's two ratios of polynomials (to 1e-9)."""
+    tails = 0  # a bit for each lane. They are few, and dear, so they are left for a loop of their own.
     for b in range(LANES):
         q = values[b] - 0.5
-        r, s = q * q, math.sqrt(abs(2 * log(0.5 - abs(q))))
+        r, tail = q * q, abs(q) > 0.47575
         top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r + 138.3577518672690
         top = ((top * r - 30.66479806614716) * r + 2.506628277459239) * q
         bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r + 66.80131188771972
-        bottom = (bottom * r - 13.28068155288572) * r + 1
-        far = ((0.007784894002430293 * s + 0.3223964580411365) * s + 2.400758277161838) * s + 2.549732539343734
-        far = (far * s - 4.374664141464968) * s - 2.938163982698783
-        below = (
-            ((0.007784695709041462 * s + 0.3224671290700398) * s + 2.445134137142996) * s + 3.754408661907416
-        ) * s + 1
-        tail = abs(q) > 0.47575
-        values[b] = ((far if q > 0 else -far) if tail else top) / (below if tail else bottom)
+        middle = top / ((bottom * r - 13.28068155288572) * r + 1)
+        values[b] = q if tail else middle
+        tails |= int(tail) << b
+    while tails:
+        b, tails = lowest_bit(tails), tails & (tails - 1)
+        s = math.sqrt(abs(2 * log(0.5 - abs(values[b]))))
+        top = ((0.007784894002430293 * s + 0.3223964580411365) * s + 2.400758277161838) * s + 2.549732539343734
+        top = (top * s - 4.374664141464968) * s - 2.938163982698783
+        bottom = ((0.007784695709041462 * s + 0.3224671290700398) * s + 2.445134137142996) * s + 3.754408661907416
+        values[b] = math.copysign(top / (bottom * s + 1), values[b])

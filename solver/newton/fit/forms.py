@@ -3,6 +3,8 @@
 They follow directions that turn with time, and hold a dense Hessian that no short list of ridges could.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ...paths.clock import splines
@@ -28,11 +30,11 @@ def learn_forms(
     d, clock, split = engine.dim, np.append(sample.clock, 1.0), train_blocks(sample) * LANES
     shapes, target = splines(clock, count), np.vstack([target, sample.ends])
     centre = np.linalg.lstsq(shapes, sample.states.mean(axis=(0, 3)))[0]
-    old = np.zeros((clock.size, d, d))
+    old = np.zeros((clock.size, d * quadratic, d))
     if last is not None:
         table = last.table.reshape(-1, d + 2, d)
         old = np.tensordot(splines(clock, len(table)), table[:, 2:], 1)
-    dates = engine.map(lambda n: _Date(sample.points(n) - shapes[n] @ centre, target[n], split), range(clock.size))
+    dates = engine.map(lambda n: _Date(sample.columns(n) - shapes[n] @ centre, target[n], split), range(clock.size))
     engine.work += clock.size * (2e-4 + sample.paths * (20 * d + 0.1 * d * d) * (1 + quadratic * ITERATIONS) * 1e-9)
     # The error of a slope goes as one over the cloud's width, and that of a curvature as its square.
     widths = np.array([date.variances for date in dates])
@@ -72,33 +74,36 @@ class _Date:
 
     def __init__(self, points: np.ndarray, target: np.ndarray, split: int) -> None:
         self.points, self.target, self.split = points, target, split
-        centred = points[:split] - points[:split].mean(axis=0)
-        self.variances = np.mean(centred**2, axis=0)
+        self.centred = points[:split] - points[:split].mean(axis=0)
+        covariance = np.dot(self.centred.T, self.centred) / split
+        self.variances = covariance.diagonal()
         scale = np.sqrt(self.variances)
         scale = np.where(scale > 1e-9 * np.abs(points).max(axis=0), scale, np.inf)
-        values, vectors = np.linalg.eigh(centred.T @ centred / np.outer(scale, scale) / split)
+        values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
         kept = values > 1e-8
         self.whitening = vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]
-        self.white = centred @ self.whitening
 
-    def _quadratic(self, part: slice, matrix: np.ndarray) -> np.ndarray | float:
-        return np.einsum("pi,pi->p", self.points[part] @ matrix, self.points[part]) if matrix.size else 0.0
+    @cached_property
+    def white(self) -> np.ndarray:
+        return self.centred @ self.whitening
+
+    def _quadratic(self, part: slice, matrix: np.ndarray) -> np.ndarray:
+        return np.einsum("pi,pi->p", self.points[part] @ matrix, self.points[part])
+
+    def _rest(self, part: slice, matrices: np.ndarray, shape: np.ndarray) -> np.ndarray:
+        return self.target[part] - (self._quadratic(part, np.tensordot(shape, matrices, 1)) if matrices.size else 0.0)
 
     def _unexplained(self, values: np.ndarray) -> np.ndarray:
         """What no constant or linear function gives."""
         return values - values.mean() - self.white @ (values @ self.white / self.split)
 
     def slope(self, matrices: np.ndarray, shape: np.ndarray) -> np.ndarray:
-        rest = self.target[: self.split] - self._quadratic(slice(self.split), np.tensordot(shape, matrices, 1))
-        return self.whitening @ (rest @ self.white / self.split)
+        rest = self._rest(slice(self.split), matrices, shape)
+        return self.whitening @ (rest @ self.centred @ self.whitening / self.split)
 
     def held_loss(self, slope: np.ndarray, matrices: np.ndarray, shape: np.ndarray) -> float:
         held = slice(self.split, None)
-        return float(
-            np.var(
-                self.target[held] - self.points[held] @ slope - self._quadratic(held, np.tensordot(shape, matrices, 1))
-            )
-        )
+        return float(np.var(self._rest(held, matrices, shape) - self.points[held] @ slope))
 
     def curvature(self, guesses: list[np.ndarray]) -> np.ndarray:
         """Least squares by conjugate gradients from the best guess, stopped where the held-out paths say."""

@@ -19,7 +19,6 @@ from .profiles import profiles_of, summed
 from .rounds import STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
 from .sheet import Sheet
 
-CLOSE = 0.02  # of the variance of Y: a start that leaves less needs no regression
 # In standard deviations. A driver that reaches farther is too strong for a sheet, whose steps are explicit in it.
 MILD = 3.0
 LUCK = 1.3  # the factor by which the loss of an equally good fit may be larger, on other paths
@@ -149,15 +148,16 @@ class Learner(Rounds):
             profile.converge(START_SHARE * engine.aim.max_work / len(self.profiles))
         start = summed(survey, self.profiles)
         exact, size = survey.is_one_dimensional, self._size(0, 0)
-        if exact and not survey.decides:  # nothing will be regressed on these paths
-            size = size._replace(paths=size.paths // 2, steps=size.steps // 2)
-        if start is None or not (sample := self._draw(start, size)).usable:
+        few = (exact or survey.lines.whole) and not survey.decides  # it is likely that no regression follows
+        first = size._replace(paths=size.paths // 2, steps=size.steps // 2) if few else size
+        if start is None or not (sample := self._draw(start, first)).usable:
             self.profiles = []
             return False
+        if few and not (exact or sample.close) and (more := self._draw(start, size)).usable:
+            sample = more
         self._adopt(start, sample)
-        self._exact, close = exact, sample.misfit <= CLOSE * np.var(sample.target, axis=1).max()
-        self._pure = self._exact or (survey.lines.whole and close)
-        if self._pure or close:
+        self._exact, self._pure = exact, exact or (survey.lines.whole and sample.close)
+        if exact or sample.close:
             return True
         self.stage = 0
         return self._settle(self._size(0, 0))

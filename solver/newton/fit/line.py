@@ -83,11 +83,10 @@ def solve_line(engine: Engine, feature: Features, nodes: Nodes, spread: float = 
         if n:
             from scipy.interpolate import CubicSpline
 
-            moved = to_rows(
-                evaluate_features(dynamics, feature, 0.0, to_lanes(events.through(dynamics, times[n], q)[0]))
-            )
+            moved = to_lanes(events.moved(dynamics, engine.walls, times[n], q))
+            moved = to_rows(evaluate_features(dynamics, feature, 0.0, moved))
             after = CubicSpline(s, u[n])(np.clip(moved[:count, 0], s[0], s[-1]))
-            u[n - 1], stakes[n - 1] = events.through(dynamics, times[n], q, after[:, None])[1][:, 0], stakes[n]
+            u[n - 1], stakes[n - 1] = events.before(dynamics, times[n], q, after[:, None])[:, 0], stakes[n]
             held[n - 1], end = np.maximum(u[n - 1], floors[n - 1]) if floors.size else u[n - 1], n
     return found[:2] if np.isfinite(u).all() else None
 

@@ -12,7 +12,6 @@ from ..surrogate.function import Surrogate
 from .data import Data
 
 STIFFNESS = 10  # a second difference in time is expected to be a third of the coefficient
-BAND = 4  # cubic splines overlap their three neighbours
 
 
 def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
@@ -35,17 +34,22 @@ def regress(data: Data, terms: list[Term], count: int) -> Surrogate:
     differences = np.diff(np.eye(count), 2, axis=0)
     if data.knots.size:  # nothing ties the two sides of an event
         differences *= ~(data.brinks[:-2] | data.brinks[1:-1])[:, None]
-    bends, flat, diagonal = differences.T @ differences, moments.reshape(len(moments), -1), np.arange(size)
+    bends, flat = differences.T @ differences, moments.reshape(len(moments), -1)
+    # Each spline is 0 outside a run of dates. Splines overlap three neighbours; knots are tied to two by the prior.
+    firsts, ends = np.argmax(shapes != 0, axis=0), len(shapes) - np.argmax(shapes[::-1] != 0, axis=0)
+    band = 3 if data.knots.size else 4
 
     def solve(prior: np.ndarray, strength: np.ndarray) -> np.ndarray:
+        ridges = prior[:, :, None] * strength + (1e-10 * bends + 1e-12 * np.eye(count))[:, :, None] * energy
+
         def block(i: int, j: int) -> np.ndarray:
-            dates = np.flatnonzero(shares := weighted[:, i] * shapes[:, j])
-            matrix = (shares[dates] @ flat[dates]).reshape(size + 1, -1)[:-1, :-1]
-            matrix[diagonal, diagonal] += prior[i, j] * strength + (1e-10 * bends[i, j] + 1e-12 * (i == j)) * energy
-            return matrix
+            dates = slice(firsts[i], ends[j])
+            matrix = (weighted[dates, i] * shapes[dates, j]) @ flat[dates]
+            matrix[: -1 : size + 2] += ridges[i, j]
+            return matrix.reshape(size + 1, -1)[:-1, :-1]
 
         data.engine.work += count * size**2 * (0.3 * size + 40) * 1e-9
-        return _banded(block, weighted.T @ moments[:, -1, :-1])
+        return _banded(block, band, weighted.T @ moments[:, -1, :-1])
 
     varying = np.arange(size) > 0  # the constant is free
     rough = solve(1e-4 * bends + 1e-9 * np.eye(count), energy * varying)
@@ -76,12 +80,12 @@ def _with_levels(coefficient: np.ndarray, dates: np.ndarray, levels: np.ndarray)
     return coefficient
 
 
-def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.ndarray:
+def _banded(block: Callable[[int, int], np.ndarray], band: int, right: np.ndarray) -> np.ndarray:
     """Solve a symmetric positive definite system given by its blocks on and below the diagonal."""
     count, x = len(right), right.copy()
     lower: dict[tuple[int, int], np.ndarray] = {}
     for i in range(count):
-        first = max(i - BAND + 1, 0)
+        first = max(i - band + 1, 0)
         for j in range(first, i + 1):
             rest = block(i, j) - sum(lower[i, k] @ lower[j, k].T for k in range(first, j))
             if i > j:
@@ -92,6 +96,6 @@ def _banded(block: Callable[[int, int], np.ndarray], right: np.ndarray) -> np.nd
                 raise np.linalg.LinAlgError
         x[i] = blas.dtrsv(lower[i, i], x[i] - sum(lower[i, k] @ x[k] for k in range(first, i)), lower=1)
     for i in reversed(range(count)):
-        rest = x[i] - sum(lower[k, i].T @ x[k] for k in range(i + 1, min(i + BAND, count)))
+        rest = x[i] - sum(lower[k, i].T @ x[k] for k in range(i + 1, min(i + band, count)))
         x[i] = blas.dtrsv(lower[i, i], rest, lower=1, trans=1)
     return np.asarray_chkfinite(x)

@@ -33,6 +33,7 @@ PATIENCE = 3  # rounds without such progress, while the iteration has not settle
 SETTLED = 0.15  # of the spread of Y: the most by which v may miss its level at any date
 TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0  # of the starts' scatter: see `_adopt`
 FAST, MAX_DATES = 16.0, 64  # a reaction with a larger rate x horizon gets more dates, up to so many
+QUIET = 6.0  # tolerances: a thousand paths with that much noise give half of one
 LENIENCE = 2.0
 ATOM = 0.002
 ROUGH = 0.01  # the relative tolerance under a weaker driver
@@ -122,6 +123,11 @@ class Rounds:
         spread = np.std(np.append(sample.target, sample.ends))
         return bool(miss <= SETTLED * spread + max(aim.atol, aim.rtol * abs(sample.target[0].mean())))
 
+    def _is_enough(self, sample: Sample) -> bool:
+        """Whether the fit is close, and so quiet that the first paths of an estimate would meet the aim."""
+        aim = max(self.engine.aim.atol, self.engine.aim.rtol * abs(sample.target[0].mean()))
+        return sample.misfit <= (QUIET * aim) ** 2 and sample.close
+
     def _settle(self, size: Size) -> bool:
         """Run rounds until they stall. Say whether the iteration has settled. It never ends worse than it was."""
         fallback = (
@@ -150,6 +156,7 @@ class Rounds:
                     fallback = step
                 # A weaker driver's solution is only the next start.
                 polishing = self.sample.misfit < STALLED * best and self.engine.structure.strength == 1
+                polishing &= not self._is_enough(self.sample)
                 if not (polishing or moved or (self.survey.decides and not misfits)):
                     break
             misfits.append(self.sample.misfit)

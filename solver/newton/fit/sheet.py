@@ -100,7 +100,7 @@ class _Grid:
     def march(self, times: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """Return the value of going on, at the dates that are kept."""
         engine, events, functions = self.engine, self.engine.events, self.engine.problem._functions
-        timed = any(reads(functions[name].function, 0) for name in ("drift", "vol") if name in functions)
+        timed = any(reads(functions[name], "t") for name in ("drift", "vol") if name in functions)
         values = np.empty((kept.size, *self.shape))
         held = values[-1] = u = call_rows(engine.dynamics.model.terminal, 0.0, self.x).reshape(self.shape)
         for n in range(times.size - 2, -1, -1):
@@ -127,9 +127,9 @@ class _Grid:
     def _before(self, date: float, u: np.ndarray) -> np.ndarray:
         dynamics, events = self.engine.dynamics, self.engine.events
         table = sheet_table(np.array([0.0, 1.0]), self.axes, np.array([u, u]))
-        moved = to_lanes(self.engine.walls.confined(self.q, events.through(dynamics, date, self.q)[0]))
+        moved = to_lanes(events.moved(dynamics, self.engine.walls, date, self.q))
         after = to_rows(evaluate_features(dynamics, Features.of([Feature(SHEET, table=table)], 2, {}), 0.0, moved))
-        return events.through(dynamics, date, self.q, after[: u.size])[1].reshape(self.shape)
+        return events.before(dynamics, date, self.q, after[: u.size]).reshape(self.shape)
 
     def _read_coefficients(self, t: float) -> None:
         """Find sigma's rows, and for each direction three diagonals, with that direction as the last axis."""

@@ -12,6 +12,9 @@ from ..walk.walks import BARE_FINE, NO_ENDS, NO_TWIN, WEIGHT, couple
 
 NUDGE = 1e-3  # of W's spread at the horizon
 MAX_DIM = 300
+ALIKE = 0.5  # of the slopes' squares: what an axis must carry
+# In high dimension so many random directions are tried first. Slopes with no axis would show a share of about 1 / 4.
+SKETCH, PROMISING = 8, 1 / 3
 
 
 def find_axis(engine: Engine, level: int) -> np.ndarray:
@@ -19,11 +22,10 @@ def find_axis(engine: Engine, level: int) -> np.ndarray:
     d = engine.dim
     if not 1 < d <= MAX_DIM:
         return engine.axis
+    level = level if engine.dynamics.general else max(level - 2, 0)  # whose steps are exact
     course, rng = Course(engine, Surrogate.constant(engine.structure.y_typical), level), engine.rng()
     keys, start = new_keys(rng, 1, course.bridge.dimensions), engine.starts(1, rng)
     sigma = respond(engine.dynamics, 0.0, start[0, :, 0], np.eye(d))[1]
-    engine.work += (d + 1) * LANES * course.path_cost
-
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2))
 
     walker, motion = course.kit(generator(seeds))
@@ -35,11 +37,17 @@ def find_axis(engine: Engine, level: int) -> np.ndarray:
         couple(walker, course.bridge, motion, NO_TWIN, keys, np.zeros((1, 2), np.int64), moved, 0, NO_ENDS, out)
         return out[BARE_FINE, 0]
 
-    slopes = np.nan_to_num(np.array([values(move) for move in sigma.T]) - values(np.zeros(d)), posinf=0.0, neginf=0.0)
-    lengths = np.linalg.norm(slopes, axis=0)
-    moved = lengths > 1e-6 * lengths.max()
-    axis = (
-        np.linalg.svd(slopes[:, moved] / lengths[moved], full_matrices=False)[0][:, 0] if moved.any() else engine.axis
-    )
-    alike = np.mean((axis @ slopes[:, moved] / lengths[moved]) ** 2) if moved.any() else 0.0
-    return axis if alike > 0.5 else engine.axis
+    def leading(moves: np.ndarray) -> tuple[np.ndarray, float]:
+        """The mixture of the moves that the slopes share most, and its share."""
+        engine.work += (len(moves) + 1) * LANES * course.path_cost
+        slopes = np.array([values(move) for move in moves]) - values(np.zeros(d))
+        lengths = np.linalg.norm(slopes := np.nan_to_num(slopes, posinf=0.0, neginf=0.0), axis=0)
+        if not (moved := lengths > 1e-6 * lengths.max()).any():
+            return engine.axis, 0.0
+        mixtures, strengths, _ = np.linalg.svd(slopes[:, moved] / lengths[moved], full_matrices=False)
+        return mixtures[:, 0], float(strengths[0] ** 2 / moved.sum())
+
+    if d > 2 * SKETCH and leading(np.linalg.qr(rng.standard_normal((d, SKETCH)))[0].T @ sigma.T)[1] < PROMISING:
+        return engine.axis
+    axis, share = leading(sigma.T)
+    return axis if share > ALIKE else engine.axis

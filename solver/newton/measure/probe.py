@@ -39,7 +39,7 @@ class Probe:
             self._directions = engine.axis[None]
         self.rank = engine.dim if self._directions is None else len(self._directions)
         self.groups = max(groups if groups > 0 else self.rank if groups else min(round(self.rank**0.5 / 3), 8), 1)
-        self.batch_cost = STRATA * (3e-4 + LANES * (2 * self.groups + 0.5) * course.path_cost)
+        self.batch_cost = STRATA * (3e-4 + LANES * ((1 + bool(self.rank)) * self.groups + 0.5) * course.path_cost)
         # The time that each date stands for, and its chance to be drawn: higher where the discount leaves weight.
         self._spans = (times[1:] - np.append(0.0, times[:-2])) / 2
         logs = np.log(np.clip(np.nan_to_num(sample.discounts), 1e-300, 1.0))

@@ -70,9 +70,7 @@ class Regret:
         groups = [(float(course.times[n]), dates == n) for n in np.unique(dates)]
         moved, y = states.copy(), np.zeros((POINTS, 5))
         for t, rows in groups if course.agenda.when.size else []:
-            moved[rows] = engine.walls.confined(
-                states[rows], engine.events.through(engine.dynamics, t, states[rows])[0]
-            )
+            moved[rows] = engine.events.moved(engine.dynamics, engine.walls, t, states[rows])
         steps = go_on(walker, motion.stream, dates, moved, self._blocks, inner := np.zeros((POINTS, 3)))
         y[:, 0], y[:, 2], y[:, 3:] = (
             np.maximum(inner[:, 0], course.agenda.least),
@@ -81,7 +79,7 @@ class Regret:
         )
         y[:, 1], values = y[:, 0] + course.agenda.nudge, np.empty(y.shape)
         for t, rows in groups:
-            values[rows] = engine.events.through(engine.dynamics, t, states[rows], y[rows])[1]
+            values[rows] = engine.events.before(engine.dynamics, t, states[rows], y[rows])
         secants = (values[:, 1:] - values[:, :1]), (y[:, 1:] - y[:, :1])
         remainders = secants[0][:, 1:] - secants[0][:, :1] / secants[1][:, :1] * secants[1][:, 1:]
         cost += steps * LANES * course.whole_cost / course.steps

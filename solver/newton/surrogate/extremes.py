@@ -1,11 +1,9 @@
 """Smooth features of the largest coordinates of a block, or with a negative beta, of the least."""
 
-import math
-
 import numpy as np
 
 from ...machine.parts import part
-from ...paths.lanes import LANES, exp, fill
+from ...paths.lanes import LANES, exp, fill, log
 
 
 @part
@@ -18,7 +16,7 @@ def soft_max(
     bend: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
-    total = bend
+    total, inverse = bend, 1 / beta
     for b in range(LANES):
         value[b] = beta * q[0, b]
     for i in range(len(q)):
@@ -31,7 +29,7 @@ def soft_max(
             total[b] += gradient[i, b]
             second[b] += beta / 2 * gradient[i, b] * excess[i, b]
     for b in range(LANES):
-        value[b], total[b] = (value[b] + math.log(total[b])) / beta, 1 / total[b]
+        value[b], total[b] = (value[b] + log(total[b])) * inverse, 1 / total[b]
     for i in range(len(q)):
         for b in range(LANES):
             gradient[i, b] *= total[b]

@@ -14,7 +14,7 @@ from ...compiling.jit import inner
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, locate, sigma_at
-from ...paths.lanes import DENSE, LANES, fill, gather, multiply, zeros
+from ...paths.lanes import DENSE, LANES, fill, gather, log, multiply, zeros
 from .extremes import leader, soft_max
 from .features import (
     BASKET,
@@ -75,8 +75,9 @@ def expand(
     left = math.sqrt(1.002 - t / dynamics.horizon)
     if kind in (SOFT_MAX, LEADER):
         for i in range(len(q)):
+            lead, row = weights[i] * left * (kind == SOFT_MAX) - origin[i], jet.rows[i]
             for b in range(LANES):
-                jet.rows[i, b] = q[i, b] - origin[i] + weights[i] * left * (kind == SOFT_MAX)
+                row[b] = q[i, b] + lead
         if kind == LEADER:
             leader(1 / (parameter * left), jet.rows, weights, value, jet.sums, gradient)
         else:
@@ -119,7 +120,7 @@ def expand(
             bend[b] = 1 / (value[b] + parameter)
         _normalise(bend, second, gradient)
         for b in range(LANES):
-            value[b], bend[b] = -math.log(bend[b]), -1.0
+            value[b], bend[b] = -log(bend[b]), -1.0
 
 
 @part

@@ -41,6 +41,16 @@ def _cell(knots: np.ndarray, value: float) -> int:
     return low
 
 
+@inner
+def _is_even(nodes: np.ndarray) -> bool:
+    width, uneven = nodes[1] - nodes[0], 0
+    if abs(nodes[-1] - nodes[0] - width * (nodes.size - 1)) > 1e-6 * width:
+        return False
+    for j in range(nodes.size - 1):
+        uneven += abs(nodes[j + 1] - nodes[j] - width) > 1e-9 * width
+    return uneven == 0
+
+
 @part
 def look_up(table: np.ndarray, t: float, value: np.ndarray, slope: np.ndarray, curve: np.ndarray) -> None:
     """Replace each s in `value` by the profile there, and fill its two derivatives in s."""
@@ -51,9 +61,11 @@ def look_up(table: np.ndarray, t: float, value: np.ndarray, slope: np.ndarray, c
     early, before, after = 1 - late, table[2 + rows + count * (1 + 2 * n) :], table[2 + rows + count * (3 + 2 * n) :]
     # All lanes search at once, so that no load waits for the last. `curve` holds their cells meanwhile.
     cells, size, one, two, three = curve.view(np.uint64), count - 1, np.uint64(1), np.uint64(2), np.uint64(3)
+    first, density = nodes[0], size / (nodes[size] - nodes[0]) * _is_even(nodes)  # even nodes need no search
     for b in range(LANES):
-        cells[b] = 0
-    while size > 1:
+        place = (value[b] - first) * density
+        cells[b] = np.int32(min(place, size - 1.0) if place > 0 else 0.0)
+    while size > 1 and not density:
         half = np.uint64(size >> 1)
         for b in range(LANES):
             cells[b] += half * np.uint64(nodes[cells[b] + half] <= value[b])

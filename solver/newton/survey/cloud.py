@@ -1,17 +1,20 @@
 """Points at which to ask the user's functions, and ways to ask at many at once."""
 
 import dis
+import functools
 import types
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...compiling.calls import Function, call
+from ...compiling.function import UserFunction
 from ...machine.parts import entry
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 
 FAR = 8.0  # half of the points are moved out by up to this factor, to meet what paths rarely do
+BY_NAME = {"locals", "vars", "eval", "exec"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,15 +146,28 @@ def differences(
     return out
 
 
-def reads(function: object, place: int) -> bool:
-    """False only if the code surely ignores its argument in that place."""
+def reads(user: UserFunction, argument: str) -> bool:
+    """False only if the code never names that argument, and no other value of it changes the result at a trial point.
+
+    The trial is for code that finds its arguments by their names in a text, as `eval` does.
+    """
+    function, place = user.function, user.arguments.index(argument)
     if not isinstance(function, types.FunctionType) or function.__code__.co_argcount <= place:
         return True
-    code = function.__code__
+    if _is_named(function.__code__, place):
+        return True
+    here, *others = user.points
+    moved = [here._replace(**{argument: getattr(other, argument)}) for other in others]
+    defined, values = user.where_defined([here, *moved])
+    return len(defined) <= len(moved) or bool(np.any(values != values[0]))
+
+
+@functools.lru_cache(maxsize=64)
+def _is_named(code: types.CodeType, place: int) -> bool:
     name = code.co_varnames[place]
     used = (
         op.argval if isinstance(op.argval, tuple) else (op.argval,)
         for op in dis.get_instructions(code)
         if "FAST" in op.opname
     )
-    return name in code.co_cellvars or "locals" in code.co_names or any(name in names for names in used)
+    return name in code.co_cellvars or not BY_NAME.isdisjoint(code.co_names) or any(name in names for names in used)

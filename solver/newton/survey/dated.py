@@ -32,7 +32,7 @@ def decides(engine: Engine, sample: Sample) -> bool:
     size = engine.events.size
     for t, q, y in glimpses(engine, sample) if engine.events.has_values else []:
         rows = y[:, None] + size * 10 ** engine.rng().uniform(-1, 1, (y.size, 1)) * np.array([-1.0, 0.0, 1.0])
-        values = engine.events.through(engine.dynamics, t, q, rows)[1]
+        values = engine.events.before(engine.dynamics, t, q, rows)
         if np.any(np.abs(np.diff(values, 2)) > STRAIGHT * (size + np.abs(values).sum(axis=1, keepdims=True))):
             return True
     return bool(engine.events.obstacle.address)
@@ -42,7 +42,7 @@ def moved_below_zero(engine: Engine, sample: Sample) -> np.ndarray:
     """The coordinates that some move takes from above 0 to 0 or below. The state must be x itself."""
     found = np.zeros(engine.dim, bool)
     for t, q, _ in glimpses(engine, sample):
-        found |= np.any((q[::2] > 0) & (engine.events.through(engine.dynamics, t, q[::2])[0] <= 0), axis=0)
+        found |= np.any((q[::2] > 0) & (engine.events.moved(engine.dynamics, None, t, q[::2]) <= 0), axis=0)
     return found
 
 
@@ -62,7 +62,7 @@ def follows_moves(engine: Engine, sample: Sample, lines: list[Feature]) -> bool:
         way = spread * slopes / (slopes @ slopes + 1e-300)
         for _ in range(8):
             aside += way * ((s(q) - s(aside)) * SAME / (s(aside + SAME * way) - s(aside) + 1e-300))[:, None]
-        here, there = (s(engine.events.through(engine.dynamics, t, points)[0]) for points in (q, aside))
+        here, there = (s(engine.events.moved(engine.dynamics, None, t, points)) for points in (q, aside))
         if np.mean(np.abs(here - there) <= 100 * SAME * s(q).std()) < 0.9:
             return False
     return True

@@ -26,11 +26,11 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
     dates, means = np.append(sample.times, horizon), sample.states.mean(axis=(0, 3))
     clocks = np.flatnonzero(np.ptp(means, axis=0) > CLOCK * sample.points(-1).std(axis=0) + 1e-9 * np.abs(means[0]))
     course = polynomial.polyfit(dates / horizon, means[:, clocks], DEGREE) if clocks.size else np.zeros((1, 0))
-    in_driver = clocks.size > 0 or reads(functions["driver"].function, 0)
+    in_driver = clocks.size > 0 or reads(functions["driver"], "t")
     in_forward = engine.dynamics.general and clocks.size > 0
-    in_forward |= any(reads(functions[name].function, 0) for name in ("drift", "vol") if name in functions)
+    in_forward |= any(reads(functions[name], "t") for name in ("drift", "vol") if name in functions)
     in_obstacle, in_wall = (
-        any(reads(functions[name].function, 0) for name in names if name in functions)
+        any(reads(functions[name], "t") for name in names if name in functions)
         for names in (["obstacle"], ["boundary.value", "boundary.flux"])
     )
     if not (in_driver or in_forward or in_obstacle or in_wall):

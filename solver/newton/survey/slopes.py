@@ -99,7 +99,7 @@ def _edges(
 def _value(engine: Engine, t: float, y: float, q: np.ndarray) -> np.ndarray:
     """Before the date t, if that after it is y."""
     engine.work += 1e-4 + 3 * len(q) * engine.call_cost
-    return engine.events.through(engine.dynamics, t, q, np.full((len(q), 1), y))[1][:, 0] if len(q) else q[:, 0]
+    return engine.events.before(engine.dynamics, t, q, np.full((len(q), 1), y))[:, 0] if len(q) else q[:, 0]
 
 
 def _rises(g: Scalar, q: np.ndarray, spread: np.ndarray) -> Slopes:

@@ -56,12 +56,16 @@ def examine(engine: Engine, sample: Sample) -> tuple[Structure, Nature]:
     (in_y, uses_y), (in_z, uses_z), (in_both, _) = bends(1, 0), bends(0, 1), bends(1, 1)
     affine = not (in_y.any() or in_z.any() or in_both.any())
     step = 1.0 if affine else SINGLE_STEP if single else STEP  # a straight line's slope is best taken far apart
+    written = [user for name, user in engine.problem._functions.items() if name.startswith("driver")]
+    reads_x, reads_z = (any(reads(user, argument) for user in written) for argument in "xz")
     structure = Structure.idle(engine.dim)._replace(
         y_step=step * cloud.y_size * (affine or uses_y.any()),
         z_step=step * cloud.z_size,
         y_typical=float(np.median(cloud.y)),
         strength=1.0,
-        shared=affine and not reads(engine.problem._functions["driver"].function, 1),
+        shared=affine and not reads_x,
+        reads_x=reads_x,
+        reads_z=reads_z,
     )
     curvature = np.inf
     if uses_z.any():

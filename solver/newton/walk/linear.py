@@ -35,6 +35,8 @@ class Structure(NamedTuple):
     y_typical: float
     strength: float = 1.0  # the driver is multiplied by this
     shared: bool = False  # it is affine and does not read x, so that one tangent serves all lanes
+    reads_x: bool = True  # if not, its code surely ignores x, which then need not be fetched
+    reads_z: bool = True
 
     @classmethod
     def idle(cls, dim: int) -> "Structure":
@@ -86,8 +88,7 @@ def linearise(
         multiply(structure.matrices[0], DENSE, zs, theta)
         multiply(structure.matrices[1], DENSE, xs, rows)
     for b in range(1 if structure.shared else LANES):
-        gather(xs, b, x)
-        gather(zs, b, z)
+        fetch(structure, xs, zs, b, x, z)
         y = ys[b]
         f = driver(model, t, x, y, z)
         if not math.isfinite(f):  # the fit has left the driver's domain, as of log y; any other point will do
@@ -134,6 +135,15 @@ def linearise(
         _share(rate)
         for i in range(d if uses_z else 0):
             _share(theta[i])
+
+
+@kernel(inline="always")
+def fetch(structure: Structure, xs: np.ndarray, zs: np.ndarray, b: int, x: np.ndarray, z: np.ndarray) -> None:
+    """Take from lane b what the driver reads."""
+    if structure.reads_x:
+        gather(xs, b, x)
+    if structure.reads_z:
+        gather(zs, b, z)
 
 
 @inner

@@ -17,6 +17,7 @@ from .walks import Trail, keep
 SCATTER = 0.25
 # Under a drift that pulls back at the rate k, successive moves have the correlation -k h / 2. Steps fail at k h = 1.
 RECOIL = -0.25
+CLOSE = 0.02  # of the variance of Y: a fit that leaves less is improved only if y0 needs it
 REACTION_COST = 8  # calls of f for each step on the way back
 
 
@@ -61,11 +62,19 @@ class Sample:
         return float(sizes[0] + sizes.mean())
 
     @property
+    def close(self) -> bool:
+        return bool(self.misfit <= CLOSE * np.var(self.target, axis=1).max())
+
+    @property
     def usable(self) -> bool:
         return self.stable and bool(np.isfinite(self.misfit))
 
     def blocks(self, date: int) -> np.ndarray:
         return np.ascontiguousarray(self.states[:, date])
+
+    def columns(self, date: int) -> np.ndarray:
+        """The points in Fortran's order, in which sums over the paths are quick."""
+        return self.states[:, date].transpose(1, 0, 2).reshape(-1, self.paths).T
 
     def points(self, date: int, count: int | None = None) -> np.ndarray:
         return to_rows(self.states[: count and -(-count // LANES), date])[:count]

@@ -14,7 +14,8 @@ from ...machine.records import record
 from ...paths.agenda import Agenda, arrive
 from ...paths.dynamics import Dynamics, apply, coefficients, locate
 from ...paths.floors import skew
-from ...paths.lanes import LANES, copy, exp, gather, zeros
+from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
+from ...paths.timeline import JUMP_WIDTH
 from ...paths.walls import Walls
 from ..surrogate.function import Fit, Work, evaluate
 from .absorbing import absorb
@@ -89,7 +90,16 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
         steer(dynamics, w.fit, work, times[n], h, q, w.dw[slot], w.ends)
     if dynamics.floors.size:
         skew(dynamics, local, q, h, lag, w.last_drift[slot], w.dw[slot])
-    evaluate(dynamics, w.fit, n, q, w.dw[slot], h, work)
+    acts = w.agenda.first[n + 1] > w.agenda.first[n] or w.agenda.obstacle.address != 0
+    walled = w.contact.walls.shape != 0
+    # The step across a jump of the timeline needs no noise, and then no v either, unless something else reads it.
+    unread = w.structure.shared and not (acts or walled or guided or before == n or how & ALL or w.fit.ridges)
+    if unread and h < 2 * JUMP_WIDTH * dynamics.horizon:
+        fill(work.jet.move, 0.0)
+        for b in range(LANES):
+            work.hedge[b] = 0.0
+    else:
+        evaluate(dynamics, w.fit, n, q, w.dw[slot], h, work)
     linearise(dynamics.model, w.structure, times[n], local.x, work.y, work.z, tangent)
     if w.structure.mode != SUBSPACE or len(w.structure.directions):
         apply(dynamics, local, False, tangent.theta, w.drift)
@@ -105,7 +115,6 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
     w.stiffness[slot] = max(w.stiffness[slot], h * rate / LANES)
     if lag:
         _flow(tangent.rate, tangent.source, lag, books)
-    acts = w.agenda.first[n + 1] > w.agenda.first[n] or w.agenda.obstacle.address != 0
     if acts and not (how & AFTERWARDS and before == n):
         _decide(w, slot, n, how & SPARING > 0)
     for b in range(LANES):
@@ -118,7 +127,6 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
         books[TOTAL, b] -= books[DISCOUNT, b] * work.hedge[b]
         books[HEDGES, b] += books[DISCOUNT, b] * work.hedge[b]
 
-    walled = w.contact.walls.shape != 0
     if walled:
         copy(q, w.contact.old)
     _move(w, q, h, lag, w.last_drift[slot])

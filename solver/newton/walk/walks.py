@@ -7,13 +7,13 @@ import numpy as np
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.bridge import Bridge, Motion, advance, begin
-from ...paths.lanes import LANES, copy, exp, fill, gather, zeros
+from ...paths.lanes import LANES, copy, exp, fill, zeros
 from ...paths.noise import draw
 from .choices import GAIN, SLOPE
 from .contact import BETWEEN
 from .contact import KEPT as SURVIVED
 from .contact import PAID as AT_WALL
-from .linear import Limits, mean_growth, react
+from .linear import Limits, fetch, mean_growth, react
 from .steps import (
     AFTERWARDS,
     ALL,
@@ -193,8 +193,9 @@ def _note(w: Walker, n: int, trail: Trail) -> None:
             notes[LEAN, b] += tangent.theta[i, b] * work.z[i, b]
         trail.recoil[0, i] += product
         trail.recoil[1, i] += square
-    if len(trail.points):
+    if len(trail.points) and w.structure.reads_x:
         copy(work.local.x, trail.points[n, 0])
+    if len(trail.points) and w.structure.reads_z:
         copy(work.z, trail.points[n, 1])
     # A path that has ended goes on, to give the fit its later dates: from the wall, or by lot from its start.
     for b in range(LANES if contact.walls.shape and n + 2 < w.fit.times.size and not moved else 0):
@@ -234,8 +235,7 @@ def _act(w: Walker, trail: Trail, n: int, time: float) -> None:
         return
     for b in range(LANES):
         if y[b] == y[b]:
-            gather(trail.points[n, 0], b, x)
-            gather(trail.points[n, 1], b, z)
+            fetch(w.structure, trail.points[n, 0], trail.points[n, 1], b, x, z)
             limits = trail.limits
             if not limits.firm:
                 limits = Limits(min(limits.low, notes[V, b]), max(limits.high, notes[V, b]), limits.firm)
@@ -263,21 +263,33 @@ def branch(
     copy(start, w.q[0])
     for n in range(date + 1):
         for k in range(len(offsets) if n == date else 0):
+            sides = 1 + _moves(offsets[k])
             make_room(w, times[date], w.q[0], offsets[k], 1.0, out[k, 2])
             for m in range(date, times.size - 1):
                 _draw(stream, times[m + 1] - times[m], pushes, noises, k, w.dw[1])
                 copy(w.dw[1], w.dw[2])
-                for slot in range(1, 3):
+                for slot in range(1, 1 + sides):
                     if m == date:
                         displace(w, times[m], w.q[0], offsets[k], 3.0 - 2 * slot, w.q[slot])
                     step(w, slot, max(m - 1, date), m, m + 1, GUIDED | AFTERWARDS)
-                if w.contact.walls.shape and not len(pushes) and is_over(w, 1) and is_over(w, 2):
+                if w.contact.walls.shape and not len(pushes) and is_over(w, 1) and is_over(w, sides):
                     break
             for side in range(2):
+                books = w.books[min(1 + side, sides)]
                 for b in range(LANES):
-                    out[k, side, b] = w.books[1 + side, TOTAL, b] - w.books[1 + side, VALUE, b]
+                    out[k, side, b] = books[TOTAL, b] - books[VALUE, b]
         _draw(stream, times[n + 1] - times[n], pushes[: len(pushes) * (n < date)], noises, len(offsets), w.dw[0])
         step(w, 0, max(n - 1, 0), n, n + 1, GUIDED)
+
+
+@part
+def _moves(offset: np.ndarray) -> bool:
+    """If not, both sides of a pair are one path."""
+    size = 0.0
+    for i in range(len(offset)):
+        for b in range(LANES):
+            size += abs(offset[i, b])
+    return size != 0
 
 
 @part

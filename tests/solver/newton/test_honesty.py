@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import warnings
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem,
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.measure.probe import Probe
 from sparse_bsde.solver.newton.surrogate.function import Surrogate
+from sparse_bsde.solver.newton.survey.cloud import spread_out
 from sparse_bsde.solver.newton.survey.survey import Survey
 from sparse_bsde.solver.newton.walk.engine import Course
 
@@ -157,6 +159,27 @@ def test_a_driver_that_reads_a_noiseless_component_of_z_gets_a_warning():
         solve(Problem(forward, lambda t, x, y, z: z[1], lambda x: x[1], 1), SMALL)
     with warnings.catch_warnings(action="error"):
         assert holds(solve(Problem(forward, lambda t, x, y, z: z[0], lambda x: x[1], 1), SMALL), 2.5)
+
+
+def from_callers_frame(text):
+    return eval(text, {}, sys._getframe(1).f_locals)
+
+
+@pytest.mark.filterwarnings("ignore:.*plain Python")
+@pytest.mark.parametrize(
+    "driver", [lambda t, x, y, z: eval("x[0] * y"), lambda t, x, y, z: from_callers_frame("x[0] * y")]
+)
+def test_a_driver_that_finds_x_by_its_name_is_given_each_paths_own(driver):
+    """The integral of W has the variance 1 / 3."""
+    solution = solve(Problem(Brownian(1), driver, lambda x: 1.0, 1), Newton(0.02))
+    assert solution.status == "ok"
+    assert holds(solution, math.exp(1 / 6))
+
+
+def test_the_survey_looks_far_out_on_both_sides():
+    engine = engine_for(Problem(Brownian(1), None, lambda x: x[0], 1))
+    far = spread_out(engine, Survey(engine).pilot.points(-1, 256), np.zeros(1), engine.rng())[1::2]
+    assert 0.35 < np.mean(far > 0) < 0.65
 
 
 def test_paths_that_blow_up_are_diverged():

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.interpolate import CubicHermiteSpline
 from support.newton import engine_for
 
 from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, Problem
@@ -15,7 +16,7 @@ from sparse_bsde.solver.newton.measure.rung import Hazards, Rung
 from sparse_bsde.solver.newton.surrogate import features as kinds
 from sparse_bsde.solver.newton.surrogate.features import Feature
 from sparse_bsde.solver.newton.surrogate.function import Surrogate, values_at
-from sparse_bsde.solver.newton.surrogate.tables import joined_table, profile_table
+from sparse_bsde.solver.newton.surrogate.tables import joined_table, look_up, profile_table
 from sparse_bsde.solver.newton.survey.survey import Survey
 from sparse_bsde.solver.newton.walk.linear import FULL, RADIAL, SUBSPACE
 from sparse_bsde.solver.newton.walk.linear import MATRIX as LINEAR_SLOPE
@@ -32,6 +33,18 @@ MATRIX = np.array([[0.3, 0.1, 0.0], [0.2, 0.4, -0.1], [0.0, 0.3, 0.2]])
 @given(st.floats(-700, 700))
 def test_exp(x):
     assert exp(x) == pytest.approx(np.exp(x), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "nodes", [np.linspace(-2, 3, 41), np.linspace(-1.3, 1.5, 61) ** 3, np.r_[0:1:11j, 1.05, 1.2:2:9j]]
+)
+def test_a_profile_is_looked_up_on_even_and_uneven_nodes(nodes):
+    table = profile_table(np.array([0.0, 1.0]), nodes, np.tile(np.abs(np.sin(5 * nodes)), (2, 1)))
+    spline = CubicHermiteSpline(nodes, *table[4 + nodes.size :].reshape(2, -1, 2)[0].T)
+    s = np.linspace(nodes[0], nodes[-1], LANES)
+    found = np.tile(s, (3, 1))
+    numba.njit(_nrt=False)(lambda table, rows: look_up(table, 0.3, rows[0], rows[1], rows[2]))(table, found)
+    assert found[:2] == pytest.approx(np.array([spline(s), spline(s, 1)]), abs=1e-9)
 
 
 def test_the_noise_is_independent_and_gaussian():
