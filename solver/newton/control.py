@@ -165,7 +165,8 @@ class Controller:
         try:
             self._hedged = Estimate(self.survey, learner.surrogate, learner.sample, level, learner.state)
         except Overflow:
-            self._drop_fit()
+            if self._hedged is None:  # else the last fit's estimate still stands
+                self._drop_fit()
         assert self._hedged is not None
         self.best = self._hedged
 

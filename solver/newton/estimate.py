@@ -68,7 +68,7 @@ class Estimate:
         self.tails = Tails(survey, self.surrogate, level, scouts)
         self._scouting = self.engine.work - work
         late = np.nan_to_num([self.sample.losses.max(), np.mean(self.sample.target**2, axis=1).max()], posinf=0.0)
-        hazards = Hazards(len(survey.landscape.jumps) > 0, float(self.sample.survival[-1]), late**0.5)
+        hazards = Hazards(len(survey.landscape.jumps) > 0, float(self.sample.survival[-1]), late**0.5, survey.spike)
         size = abs(self.start.y)
         self.levels = Levels(self.engine, self.surrogate, self.tails.tilt, level, survey.order, size, hazards)
         self._read_levels()
@@ -122,7 +122,7 @@ class Estimate:
         levels = self.levels
         return {
             "sampling": math.inf if self.blind else math.hypot(levels.sampling, self.start.error) + self._unseen,
-            "time_step": levels.time_step + (levels.unresolved + ROUNDING) * self.size,
+            "time_step": levels.time_step + self._unresolved + ROUNDING * self.size,
             "fit": self.fit_error,
         } | ({"exercise": self.regret.error} if self.regret and (self.survey.decides or self.regret.error) else {})
 
@@ -135,12 +135,22 @@ class Estimate:
     def hidden(self) -> float:
         """The errors that no more paths on these grids would show."""
         regret = self.regret.error if self.regret else 0.0
-        return self.fit_error + regret + self._unseen + self.levels.unresolved * self.size
+        bias = abs(self.bias.correction) if self.bias and self.bias.is_entropic(self.size) else 0.0  # z0 keeps it
+        return self.fit_error + bias + regret + self._unseen + self._unresolved
+
+    @property
+    def _unresolved(self) -> float:
+        """What all grids so far may have wrong alike."""
+        missed = self.survey.grain.missed(self.engine.problem.horizon / self.levels.top.course.steps)
+        # A share of the variance moves y0 by about half that share of Y's spread, or by more far out in a tail.
+        spreads = [np.std(self.survey.pilot.ends), np.std(self.sample.target)] if missed else []
+        spread = float(np.nanmax([self.size * self.tails.tilt.square, *spreads]))
+        return self.levels.unresolved * self.size + missed * spread / 2
 
     def hidden_offers(self) -> Iterator[Offer]:
         """What would reduce them, short of a new fit."""
         levels = self.levels
-        yield self._shorter_steps(levels.unresolved * self.size)
+        yield self._shorter_steps(self._unresolved)
         yield Offer("more paths", self._unseen / 2, levels.spent, levels.spent, lambda: self._grow(0.7, INSTALMENT))
         yield from self._probes()
 
@@ -185,7 +195,7 @@ class Estimate:
             if part < TRIAL * self.setup_cost:
                 yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
 
-        finer = self._shorter_steps(FINER * levels.sure_time_step + levels.unresolved * self.size)
+        finer = self._shorter_steps(FINER * levels.sure_time_step + self._unresolved)
         # They may not be needed, and the paths still to come would be dearer for them. By a corner they are cheaper.
         if finer.gain < aim / 2 and not (self.survey.landscape.cornered and levels.fall < 0.5):
             finer = finer._replace(cost=finer.cost + levels.dearer * cost)

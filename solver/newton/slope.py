@@ -31,7 +31,7 @@ class Slope:
         self.estimate, self.engine, self.level = estimate, estimate.engine, level
         engine, survey, tilt = estimate.engine, estimate.survey, estimate.levels.tilt
         # u changes over the spread at the horizon, or less: between walls, in a front, or far out in a tail.
-        far, sharp = float(tilt.shares @ np.sum(tilt.shifts**2, axis=1)), survey.nature.growth + survey.nature.sweep**2
+        far, sharp = tilt.square, survey.nature.growth + survey.nature.sweep**2
         self._distance = min(engine.problem.horizon / max(sharp, far, 1.0), engine.span) ** 0.5
         parting = survey.jumps or survey.decides or engine.dynamics.floors.size or engine.walls.shape
         offset, self._bent = HEDGED if estimate.surrogate.features else PARTING if parting else NEAR

@@ -38,6 +38,11 @@ class Tilt(NamedTuple):
     def none(cls, dim: int) -> "Tilt":
         return cls(np.zeros((1, dim)), np.zeros(1), np.ones(1))
 
+    @property
+    def square(self) -> float:
+        """The mean squared length of the shifts."""
+        return float(self.shares @ np.sum(self.shifts**2, axis=1))
+
     def ratios(self, ends: np.ndarray, elapsed: float = 1.0) -> np.ndarray:
         """Each normal's density over the plain one, at rows of W_t / sqrt(T), where t is `elapsed` times T."""
         logs, rates = self.terms(elapsed)

@@ -45,7 +45,7 @@ def find_floors(dynamics: Dynamics, start: np.ndarray) -> np.ndarray:
 
 
 def find_geometric(dynamics: Dynamics, times: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """The coordinates whose drift and noise shrink with them, at all these times, so that they never reach 0."""
+    """The coordinates whose drift and noise shrink with them or faster, at all these times: they never reach 0."""
     found = np.all(states > 0, axis=0) & dynamics.local_vol
     for n, t in enumerate(times):
         units = np.eye(found.size)[found]
@@ -56,7 +56,7 @@ def find_geometric(dynamics: Dynamics, times: np.ndarray, states: np.ndarray) ->
         for share in (TINY, TINY / 2):
             drift, noise = respond(dynamics, t, points * (1 - units) + share * points * units, units)
             rates.append(np.array([np.sum(drift * units, axis=1), np.linalg.norm(noise, axis=1)]) / share)
-        found[found] = np.isclose(rates[0], rates[1], rtol=0.1, atol=0.0).all(axis=0)
+        found[found] = (np.abs(rates[1]) <= 1.1 * np.abs(rates[0])).all(axis=0)
     return found
 
 

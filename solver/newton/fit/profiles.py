@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...paths.clock import splines, to_clock
 from ...paths.dynamics import respond
 from ...paths.lanes import to_lanes, to_rows
 from ..surrogate.features import NORM, SPREAD, Feature, Features
@@ -17,6 +18,7 @@ from ..surrogate.tables import profile_table
 from ..survey.candidates import slope_of
 from ..survey.cloud import call_rows
 from ..survey.survey import Survey
+from ..walk.engine import Engine
 from ..walk.sample import draw_sample
 from .line import CALLS, OPEN, SLOPE, VALUE, Nodes, solve_line
 from .stops import stops_of
@@ -30,6 +32,7 @@ MAX_JUMPS = 8
 STEEP_SHARE = 0.5  # of the nodes, if the driver makes fronts
 STEERED_REACH = 2.0
 STAKES_FLOOR = 1e-6
+SHARED_SPLINES = 16
 VARIANTS, SPREADS = 4, (1 / 32, 16.0)  # of a profile, and the limits of their variances over its own
 NEAR, FRONT_SHARE = 2.0, 0.05  # a front within so many spreads of the start must agree to a fifth of its height
 AGREEMENT = 0.3  # two passes must agree to this times the root of the tolerance: the fit's error counts squared
@@ -259,15 +262,27 @@ def profiles_of(survey: Survey) -> list[Profile]:
     return [Profile(survey, line, centre, direction / np.linalg.norm(direction) * landscape.spread)]
 
 
+def _shared(engine: Engine, origin: np.ndarray, level: int) -> np.ndarray:
+    """The splines of u if g were everywhere as at the origin, by the midpoint rule."""
+    model, x, times = engine.dynamics.model, engine.dynamics.to_space(origin[None]), engine.timeline.grid(level).times
+    y = np.tile(call_rows(model.terminal, 0.0, x), times.size)
+    for n in reversed(range(times.size - 1)):
+        h, t = times[n + 1] - times[n], (times[n] + times[n + 1]) / 2
+        half = y[n + 1] + h / 2 * call_rows(model.driver, t, x, y[n + 1], 0 * x)
+        y[n] = y[n + 1] + h * call_rows(model.driver, t, x, half, 0 * x)[0]
+    return np.linalg.pinv(splines(to_clock(times, times[-1]), SHARED_SPLINES)) @ y
+
+
 def summed(survey: Survey, profiles: list[Profile]) -> Surrogate | None:
-    """The sum of the profiles, if all were found. Each holds g at their common origin, which must count once."""
+    """The sum of the profiles, if all were found. What each holds of their common origin must count once."""
     features = [profile.feature for profile in profiles if profile.feature]
     if not features or len(features) < len(profiles):
         return None
-    dynamics, shared = survey.engine.dynamics, 0.0
+    total = Surrogate.sum_of(features, 0.0)
     if len(features) > 1:
-        shared = float(call_rows(dynamics.model.terminal, 0.0, dynamics.to_space(profiles[0].origin[None]))[0])
-    total = Surrogate.sum_of(features, (1 - len(features)) * shared)
+        coefficient = np.ones((SHARED_SPLINES, len(features) + 1))
+        coefficient[:, 0] = (1 - len(features)) * _shared(survey.engine, profiles[0].origin, profiles[0].level)
+        total = replace(total, coefficient=coefficient)
     sharp = survey.nature.reach > STEERED_REACH
     return (
         replace(total, guide=profiles[0].guide())

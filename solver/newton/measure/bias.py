@@ -1,4 +1,7 @@
-"""The bias that a surrogate leaves in R, by the sharper of two means: a bound from the loss, or the probe."""
+"""The bias that a surrogate leaves in R, by the sharper of two means: a bound from the loss, or a measurement.
+
+That is the probe, unless the driver allows an entropic one.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,21 +12,24 @@ from ..market import Offer
 from ..survey.cloud import Cloud
 from ..survey.survey import Survey
 from ..walk.sample import Sample
+from .entropic import Entropic
 from .levels import Levels
 from .probe import EACH, Probe
+from .rung import Hazards
 from .tails import Tails
 
 ROUNDING = 1e-10  # of y0
 SHRUNK = 0.6  # a new measurement needs a grid that has brought the typical loss below this share
 DOUBLING = 1 - 0.5**0.5  # the share of its noise that a mean loses when its sample doubles
 SAFETY = 1.5  # on the bound, for the error of the loss
-PROBE_GAIN = 0.6  # the share of the bound that a probe is forecast to remove
+PROBE_GAIN, ENTROPIC_GAIN = 0.6, 0.9  # the shares of the bound that the measurements are forecast to remove
 
 
 class Bias:
     """A measurement that fails is never drawn again: only one on a grid that has shrunk R - v takes its place."""
 
     def __init__(self, survey: Survey, levels: Levels, tails: Tails, sample: Sample) -> None:
+        self.entropic: Entropic | None = None
         self.survey, self.levels, self.tails, self.sample = survey, levels, tails, sample
         self.probe: Probe | None = None
         self._cloud = Cloud.of(survey.engine, sample, 128)
@@ -61,11 +67,23 @@ class Bias:
 
     @property
     def correction(self) -> float:
+        if self.entropic and self.is_entropic(0.0):
+            return self.entropic.bias
         return self.probe.bias if self.probe and self._probed(0.0) <= self._bound else 0.0
 
     def error(self, size: float) -> float:
         """`size` is that of y0."""
+        return min(self.extent(size), self.entropic.error if self.entropic else math.inf)
+
+    def extent(self, size: float) -> float:
+        """The error, if no entropic measurement is taken off."""
         return min(self._probed(size), self._bound) + self.amplified
+
+    def is_entropic(self, size: float) -> bool:
+        return self.error(size) < self.extent(size)
+
+    def _measure_entropic(self) -> None:
+        self.entropic = Entropic(self.levels, self.tails, self.survey.exponent, Hazards(self.survey.jumps))
 
     def follow(self) -> None:
         """Measure again on the levels' new top grid, if that has shrunk R - v."""
@@ -79,6 +97,13 @@ class Bias:
                 self._measure(self.probe.groups)
 
     def offers(self, size: float) -> Iterator[Offer]:
+        if self.entropic:
+            yield from self.entropic.offers()
+        elif self.survey.exponent and not self.levels.surrogate.guide.size and math.isfinite(self._bound):
+            cost = self.levels.top.block_cost
+            yield Offer("a probe", ENTROPIC_GAIN * self.error(size), cost, cost, self._measure_entropic)
+        if self.is_entropic(size):
+            return
         probe, error = self.probe, self._probed(size)
         if probe is None or (
             probe.course.level < self.levels.top.course.level - 1 and self._bound < error < 4 * self._bound

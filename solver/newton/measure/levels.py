@@ -43,7 +43,7 @@ class Reading(NamedTuple):
 
 class Levels:
     def __init__(
-        self, engine: Engine, surrogate: Surrogate, tilt: Tilt, top: int, order: int, size: float, hazards: Hazards
+        self, engine: Engine, surrogate: Surrogate, tilt: Tilt, top: int, order: float, size: float, hazards: Hazards
     ) -> None:
         """`order` is the weak order expected of the steps, and `size` that of R."""
         self.engine, self.surrogate, self.tilt = engine, surrogate, tilt
@@ -159,15 +159,18 @@ class Levels:
         means, deviations = np.abs(self.reading.means), self.reading.deviations
         least = means[TOP_GAP] - deviations[TOP_GAP]
         ratio = (means[NEXT_GAP] + deviations[NEXT_GAP]) / least if least > 0 else math.inf
-        # A jump or a peak in an obstacle gives order 1/2, and a wall's edges nearly so. A higher one must be shown.
-        if self.engine.events.obstacle.address or self.engine.walls.may_have_edges:
+        # A jump or a peak in an obstacle gives order 1/2, and a wall's edges nearly so, as does what extrapolation
+        # leaves of a jump in the volatility. A higher one must be shown.
+        if self.engine.events.obstacle.address or self.engine.walls.may_have_edges or self._ratio < 2:
             ratio = (means[NEXT_GAP] - deviations[NEXT_GAP]) / (means[TOP_GAP] + deviations[TOP_GAP])
         # If the earlier change is larger than the gap after it, it only shows that a grid was too coarse.
         sizes = np.hypot(means, deviations)
         guard = min(1 / (2 * self._ratio), sizes[NEXT_GAP] / sizes[EARLIER])
         self._bias_weights = np.array([1 / (min(max(ratio, SLOWEST), 2.0) - 1), guard])
         changes, deviations = means[[CHANGE, EARLIER]], deviations[[CHANGE, EARLIER]]
-        self.time_step = float(np.max(self._bias_weights * np.hypot(changes, deviations / 2)))
+        # At order 1/2 the top gap weighs so much that its luck could both move the mean and hide the change.
+        doubts = deviations * (2.0 if self._ratio < 2 else 0.5)
+        self.time_step = float(np.max(self._bias_weights * np.hypot(changes, doubts)))
         # The part of it that more paths would not remove.
         self.sure_time_step = float(np.max(self._bias_weights * (changes - 2 * deviations), initial=0.0))
         self.sampling = QUANTILE * float(self.reading.deviations[VALUE])

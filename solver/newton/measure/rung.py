@@ -1,5 +1,6 @@
 """Fresh paths on one level's grid, each coupled to its twin on the grid below. Only sums are kept."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,14 @@ from ...paths.bridge import Tilt
 from ...paths.lanes import LANES
 from ...paths.sobol import new_keys
 from ..surrogate.function import Surrogate
+from ..survey.texture import Spike
 from ..walk.engine import Course, Engine
 from ..walk.walks import BARE_FINE, FINE, GAP, NO_ENDS, NO_TWIN, WEIGHT, couple
 
 SCRAMBLINGS = 16  # independent ones, whose means give the error
 APART = 1e-9  # twins that end nearer than this, relatively, took the same path
 ROUNDING = 1e-13
-FEW = 16  # paths: if the wall leaves fewer, they say little of what comes late
+FEW = 16  # paths: if fewer outlive the wall, or end on a spike of g, they say little of what that is worth
 CLEARLY = 0.5  # of the variance: a version is not chosen for the luck of its scramblings
 
 
@@ -24,6 +26,7 @@ class Hazards(NamedTuple):
     jumps: bool = False  # of g
     survival: float = 1.0  # its chance to reach the horizon
     late: np.ndarray = np.zeros(2)  # the size of R - v if it does, hedged and bare
+    spike: Spike = Spike()
 
 
 class Rung:
@@ -33,7 +36,17 @@ class Rung:
     a kind that Sobol points cannot even out. So the quieter version counts.
     """
 
-    def __init__(self, engine: Engine, surrogate: Surrogate, level: int, tilt: Tilt, hazards: Hazards) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        surrogate: Surrogate,
+        level: int,
+        tilt: Tilt,
+        hazards: Hazards,
+        bend: Callable[[np.ndarray], None] | None = None,
+    ) -> None:
+        """`bend` changes the rows that `couple` gives, in place, to measure a function of R instead."""
+        self._bend = bend
         self.engine, self.course, self._hazards = engine, Course(engine, surrogate, level, tilt), hazards
         self.block_cost = SCRAMBLINGS * LANES * self.course.path_cost * (1.5 if level else 1.0)
         self.blocks = 0  # of each scrambling
@@ -54,6 +67,8 @@ class Rung:
             (walker, motion), out = course.kit(rng), np.empty((WEIGHT + 1, block.size, LANES))
             which, starts = np.stack([scrambling, first + block], axis=1), self.engine.starts(block.size, rng)
             apart = couple(walker, course.bridge, motion, shared, self._keys, which, starts, 0, NO_ENDS, out)
+            if self._bend:
+                self._bend(out)
             values = out[:WEIGHT] * out[WEIGHT]
             sums = np.stack([np.bincount(scrambling, row, SCRAMBLINGS) for row in values.sum(axis=2)], axis=1)
             rest = np.array([np.vdot(values[FINE], out[FINE]), np.abs(values[FINE]).sum(), apart, walker.stiffness[0]])
@@ -101,7 +116,9 @@ class Rung:
         extreme = np.maximum(self.high - means, means - self.low)
         if self.paths * self._hazards.survival < FEW:
             extreme = np.maximum(extreme, self._hazards.late.repeat(2))
-        if self._hazards.jumps and self._apart > APART:  # twins may fall on either side of the jump
+        if spiked := self.paths * self._hazards.spike.chance < FEW:
+            extreme[FINE::BARE_FINE] = np.maximum(extreme[FINE::BARE_FINE], self._hazards.spike.height)
+        if (self._hazards.jumps or spiked) and self._apart > APART:  # twins may fall on either side of the jump
             extreme[GAP::BARE_FINE] = np.maximum(extreme[GAP::BARE_FINE], extreme[FINE::BARE_FINE])
         floor = extreme / self.paths + ROUNDING * (size + abs(means[FINE])) + 1e-150
         covariance = centred.T @ centred / (SCRAMBLINGS * (SCRAMBLINGS - 1)) + np.diag(floor**2)

@@ -5,6 +5,7 @@ In high dimension they try few of the directions, so they are no proof. What is 
 to come before it, so further parties of scouts aim at some of those dates.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -133,11 +134,13 @@ class Tails:
     def _weigh(self) -> None:
         self._parties = [(party, self.tilt.weights(party.ends)) for party in (self.scouts, *self._others)]
 
-    def unseen(self, version: int, low: float, high: float) -> float:
-        """The part of E[R] that lies beyond the range of the estimate's own weighted paths, doubled."""
+    def unseen(
+        self, version: int, low: float, high: float, of: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> float:
+        """The part of E[R], or of E[of(R)], that lies beyond the range of the estimate's weighted paths, doubled."""
         parts = []
         for party, tilted in self._parties:
-            values, far = party.values[version] * tilted, party.weight < tilted
+            values, far = of(party.values[version]) * tilted, party.weight < tilted
             parts.append(abs(float((values - np.clip(values, low, high))[far] @ (party.weight / tilted)[far])))
         return 2 * max(parts) / self.count
 

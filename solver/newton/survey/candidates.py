@@ -42,8 +42,10 @@ def candidates(engine: Engine, sample: Sample, landscape: Landscape, affine: boo
     found = [Feature(COORDINATE, i) for i in range(d)]
     for kind in (RIDGE, BASKET)[: 1 + landscape.logs.any()]:
         ridges, summed = _ridges(engine, landscape, kind, MAX_RIDGES if affine or lines.features else MAX_SEPARATED)
-        if not (lines.features or affine or len(landscape.driver.q) or engine.problem._dated or engine.walls.absorbing):
-            lines = Lines(summed, not len(landscape.wall.q))
+        if not (lines.features or affine or engine.problem._dated or engine.walls.absorbing):
+            if kind == RIDGE and not summed and d <= MAX_SEPARATED:  # kinks and jumps hide a sum from its Hessians
+                summed = [Feature(RIDGE, weights=row / spread) for row in _summands(engine, np.eye(d), q, spread)]
+            lines = Lines(summed, not (len(landscape.wall.q) or len(landscape.driver.q)))
         found += ridges
     found += [
         _logarithm(engine, int(i), float(q[:, i].mean())) for i in dynamics.floors[:MAX_RIDGES] if q[:, i].mean() > 0
@@ -270,15 +272,18 @@ def _separate(engine: Engine, landscape: Landscape, basis: np.ndarray, step: flo
     diagonal = np.abs(check - np.diag(np.diag(check))).max() < 0.01 * np.abs(check).max()
     if not (np.linalg.cond(vectors) < 1e3 and diagonal):
         return basis[:0]
-    # A maximum has such Hessians too. Only a sum is unchanged when two points swap one ridge.
-    ridges, (left, right) = (
-        _unit(vectors.T @ basis),
-        np.array_split(landscape.terminal.q[: 2 * (len(landscape.terminal.q) // 4)], 2),
-    )
+    return _summands(engine, _unit(vectors.T @ basis), landscape.terminal.q[: len(landscape.terminal.q) // 2], spread)
+
+
+def _summands(engine: Engine, ridges: np.ndarray, points: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The ridges, if g is a sum over them. Only a sum is unchanged when two points swap one; a maximum is not."""
+    left, right = points[: len(points) // 2], points[len(points) // 2 :][: len(points) // 2]
     k = np.arange(len(left)) % len(ridges)
     swap = np.sum((right - left) / spread * ridges[k], axis=1)[:, None] * np.linalg.pinv(ridges).T[k] * spread
     g = [
         call_rows(engine.dynamics.model.terminal, 0.0, engine.dynamics.to_space(q))
         for q in (left, right, left + swap, right - swap)
     ]
-    return ridges if np.mean(np.abs(g[0] + g[1] - g[2] - g[3])) <= 0.01 * np.mean(np.abs(g[0] - g[2])) else basis[:0]
+    moved = g[0] != g[2]
+    summed = np.mean(np.abs(g[0] + g[1] - g[2] - g[3])) <= 0.01 * np.mean(np.abs(g[0] - g[2]))
+    return ridges if summed and moved.sum() >= WITNESSES else ridges[:0]

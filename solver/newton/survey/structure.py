@@ -26,6 +26,7 @@ class Nature(NamedTuple):
     growth: float  # the largest f_y over the range of Y, times the horizon, or 0
     sweep: float  # by how many standard deviations the drift f_z differs over that range
     curvature: float  # the norm of f_zz if f is a fixed quadratic in z plus a term linear in y, or else infinity
+    exponent: float  # c, if f is c |z|^2 / 2 plus terms that are free of y and linear in z, or else 0
     conical: bool  # f is straight along rays in (y, z), kinks aside, so that one tangent may serve everywhere
 
     @property
@@ -67,7 +68,7 @@ def examine(engine: Engine, sample: Sample) -> tuple[Structure, Nature]:
         reads_x=reads_x,
         reads_z=reads_z,
     )
-    curvature = np.inf
+    curvature, exponent = np.inf, 0.0
     if uses_z.any():
         count = max(128, min(POINTS // 4, 60_000 // engine.dim), min(3 * engine.dim, 400))
         steps = min(1000 * step, 1.0 if affine else 0.1) * np.linalg.norm(z[:count], axis=1, keepdims=True)
@@ -76,15 +77,17 @@ def examine(engine: Engine, sample: Sample) -> tuple[Structure, Nature]:
         engine.work += 4 * fz.size * engine.call_cost
         # A difference across a kink is no gradient.
         fz[np.linalg.norm(fz - check, axis=1) > (1e-2 if single else 1e-6) * np.linalg.norm(fz, axis=1)] = np.nan
-        structure, curvature = _in_z(structure, cloud.x[:count], z[:count], fz, 1e-3 if single else 1e-6)
+        structure, hessian = _in_z(structure, cloud.x[:count], z[:count], fz, 1e-3 if single else 1e-6)
+        if hessian is not None and not in_y.any():
+            curvature = float(np.linalg.norm(hessian, 2))
+            even = np.abs(hessian - hessian[0, 0] * np.eye(len(hessian))).max() <= 1e-6 * curvature
+            exponent = float(hessian[0, 0]) if even and not (affine or single or uses_y.any()) else 0.0
     convexity = int(np.any(in_z > 0)) - int(np.any(in_z < 0))
     speeds = [_speeds(engine, cloud, structure, *span) for span in _ranges(engine, sample)] if uses_y.any() else []
     growth, sweep = np.max([(0.0, 0.0), *speeds], axis=0).tolist()
     wider, narrower = (call_rows(driver, cloud.t, cloud.x, k * y, k * z) for k in (1 + SINGLE_STEP, 1 - SINGLE_STEP))
     conical = np.mean(np.abs(wider - 2 * here + narrower) > STRAIGHT * SINGLE_STEP * np.abs(here)) < 0.1
-    return structure, Nature(
-        affine, bool(in_y.any()), convexity, growth, sweep, np.inf if in_y.any() else curvature, bool(conical)
-    )
+    return structure, Nature(affine, bool(in_y.any()), convexity, growth, sweep, curvature, exponent, bool(conical))
 
 
 def _ranges(engine: Engine, sample: Sample) -> list[tuple[float, float]]:
@@ -115,17 +118,19 @@ def _speeds(engine: Engine, cloud: Cloud, structure: Structure, low: float, high
     return float(np.trapezoid(rates[np.argsort(t)], np.sort(t))), sweep * horizon**0.5
 
 
-def _in_z(structure: Structure, x: np.ndarray, z: np.ndarray, fz: np.ndarray, noise: float) -> tuple[Structure, float]:
-    """Choose the cheapest way to f_z that gives these gradients, and find the curvature."""
+def _in_z(
+    structure: Structure, x: np.ndarray, z: np.ndarray, fz: np.ndarray, noise: float
+) -> tuple[Structure, np.ndarray | None]:
+    """Choose the cheapest way to f_z that gives these gradients. Find f_zz if it is fixed, as 1 x 1 if it is radial."""
     d, finite = z.shape[1], np.isfinite(fz).all(axis=1)
     x, z, fz = x[finite], z[finite], fz[finite]
     length = np.linalg.norm(fz, axis=1)
     if finite.mean() < 0.25 or not length.any():
-        return structure._replace(mode=FULL), np.inf
+        return structure._replace(mode=FULL), None
     weight = 1 / np.maximum(length, 1e-2 * np.median(length[length > 0]))[:, None]
     fz, multiple = fz * weight, float(np.vdot(fz, z * weight**2) / np.vdot(z, z * weight**2))
     if np.abs(fz - multiple * z * weight).max() < noise:
-        return structure._replace(mode=RADIAL), abs(multiple)
+        return structure._replace(mode=RADIAL), np.array([[multiple]])
     _, strengths, directions = np.linalg.svd(fz, full_matrices=False)
     rank = int(np.sum(strengths > 100 * noise))
     few = structure._replace(directions=np.ascontiguousarray(directions[:rank]))
@@ -138,13 +143,13 @@ def _in_z(structure: Structure, x: np.ndarray, z: np.ndarray, fz: np.ndarray, no
                 matrices = np.zeros((2, d, d))
                 matrices[: inputs.shape[1] // d] = slopes[:-1].reshape(-1, d, d).mT
                 linear = structure._replace(mode=MATRIX, matrices=matrices, offset=slopes[-1].copy())
-                return few if rank <= 2 else linear, float(np.linalg.norm(matrices[0], 2))
+                return few if rank <= 2 else linear, matrices[0]
     if rank <= 2 or (rank < d and rank <= MAX_DIRECTIONS):
-        return few, np.inf
+        return few, None
     for rank in range(min(d // 3, MAX_DIRECTIONS // 2) + 1):
         if (others := _besides_z(fz, z, rank, 100 * noise)) is not None:
-            return structure._replace(mode=RADIAL, directions=others), np.inf
-    return structure._replace(mode=FULL), np.inf
+            return structure._replace(mode=RADIAL, directions=others), None
+    return structure._replace(mode=FULL), None
 
 
 def _besides_z(fz: np.ndarray, z: np.ndarray, rank: int, noise: float) -> np.ndarray | None:

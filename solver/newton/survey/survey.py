@@ -1,5 +1,7 @@
 """The whole first look at an equation."""
 
+import math
+
 import numpy as np
 
 from ...paths.dynamics import respond
@@ -17,6 +19,7 @@ from .rivals import Rival, best_rival
 from .schedule import timeline_of
 from .slopes import Landscape
 from .structure import examine, merge
+from .texture import Grain, find_grain, find_spike
 from .walled import refuse_silent_wall
 
 # Near a jump of g, z grows as (T - t)^(-1/2). A driver that is curved in z then needs steps that shrink faster.
@@ -59,8 +62,11 @@ class Survey:
         self.decides = decides(engine, self.pilot)  # the value is nonlinear in y on some date
         self.steady = steady = steadiness(engine, self.pilot)
         # The order of the time step's bias.
-        self.order = 2 if steady.fixed or ((steady.vol or rooted) and not engine.structure.uses_z) else 1
+        self.order: float = 2 if steady.fixed or ((steady.vol or rooted) and not engine.structure.uses_z) else 1
         self.order = 1 if engine.events.obstacle.address or engine.walls.shape else self.order
+        self.grain = find_grain(engine, self.pilot) if engine.dynamics.general else Grain()
+        self.order = 0.5 if self.grain.broken else self.order
+        self.spike = find_spike(engine, self.pilot)
         warn_of_silent_noise(engine, self.pilot)
         self.landscape = Landscape.of(engine, self.pilot)
         if self.landscape.cornered or (self.jumps and not self.nature.affine):
@@ -98,6 +104,13 @@ class Survey:
         return self.nature.affine and not self.decides
 
     @property
+    def exponent(self) -> float:
+        """c, if u is log E exp(c R) / c. Walls and values on dates would enter R, but not its exponential, rightly."""
+        engine = self.engine
+        other = engine.walls.shape or engine.events.has_values or engine.problem.forward.uniform or self.order < 1
+        return 0.0 if other else self.nature.exponent
+
+    @property
     def is_one_dimensional(self) -> bool:
         """Whether a line carries the whole equation: the data, and the forward process too."""
         engine, kinds = self.engine, [line.kind for line in self.lines.features]
@@ -120,6 +133,7 @@ class Survey:
             growth=max(old.growth, nature.growth),
             sweep=max(old.sweep, nature.sweep),
             curvature=max(old.curvature, nature.curvature),
+            exponent=old.exponent if math.isclose(old.exponent, nature.exponent, rel_tol=1e-6) else 0.0,
             conical=old.conical and nature.conical,
         )
 

@@ -78,10 +78,10 @@ def test_many_directions_on_a_small_budget():
         Brownian(30), squared(3.0), lambda x: math.log(2 + np.mean(np.cos(waves @ x + phases)) * 2) / 3, 1
     )
     truth = math.log(2 + 2 * np.mean(np.cos(phases) * np.exp(-np.sum(waves**2, axis=1) / 2))) / 3  # Cole-Hopf
-    solution = solve(problem, Newton(max_work=1))
+    solution = solve(problem, Newton(1e-5, max_work=1))
     assert solution.status == "not_converged"
     assert holds(solution, truth)
-    assert solution.ci[1] - solution.ci[0] < 0.2 * truth
+    assert solution.ci[1] - solution.ci[0] < 0.02 * truth
 
 
 def test_a_stiff_driver_is_resolved():

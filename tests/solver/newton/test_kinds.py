@@ -199,3 +199,29 @@ def test_heston_far_from_fellers_condition():
 
     forward = Diffusion(2, [1, 0.04], lambda t, x: np.array([0.0, 0.5 * (0.04 - x[1])]), vol, correlation=0.1)
     assert_ok_around(Problem(forward, no_driver, lambda x: max(x[0] - 1, 0.0), 1), 0.0550256, rtol=3e-3)
+
+
+@pytest.mark.parametrize("c", [1.0, -1.0])
+def test_the_bias_of_a_rough_fit_under_a_quadratic_driver_is_taken_off(c):
+    """exp(c g) is a mixture of Gaussian bumps, which the heat flow widens. No feature follows them all."""
+    dim, width = 12, 1.2
+    centres = np.random.default_rng(1).normal(size=(6, dim))
+
+    def bumps(x):
+        return np.log(np.sum(np.exp(-np.sum((x - centres) ** 2, axis=1) / (2 * width**2)))) / c
+
+    wider = width**2 + 1
+    truth = np.log(np.exp(-np.sum(centres**2, axis=1) / (2 * wider)).sum() * (width**2 / wider) ** (dim / 2)) / c
+    solution = solve(Problem(Brownian(dim), lambda t, x, y, z: c / 2 * (z @ z), bumps, 1), Newton(3e-3))
+    assert solution.status == "ok"
+    assert solution.ci[0] <= truth <= solution.ci[1]
+    assert abs(solution.details["fit_correction"]) > 2 * solution.errors["fit"]
+
+
+def test_a_sum_of_kinks_is_solved_coordinate_by_coordinate():
+    """E exp(-|W|) = 2 sqrt(e) N(-1), and the constant in f counts once."""
+    problem = Problem(Brownian(10), lambda t, x, y, z: z @ z / 2 + 3, lambda x: -np.sum(np.abs(x)), 1)
+    solution, truth = solve(problem, Newton(5e-3)), 3 + 10 * math.log(math.erfc(0.5**0.5) * math.e**0.5)
+    assert (solution.status, solution.details["rounds"]) == ("ok", 1)
+    assert solution.ci[0] <= truth <= solution.ci[1]
+    assert solution.u(0, np.zeros(10)) == pytest.approx(truth, rel=0.01)
