@@ -23,7 +23,8 @@ STAGES = (
 # Of one sample's states, and if it is to give an exercise rule. A round holds up to four, and the features of one.
 SAMPLE_BYTES, RULE_BYTES = 300e6, 750e6
 MAX_STEPS, MAX_ROUNDS = 1024, 16
-FIRST_ROUNDS = 2  # for a linear equation, whose y0 may never need the fit
+# A linear equation's y0 may never need the fit. It gets so many rounds at first, and more while they cut the misfit so.
+FIRST_ROUNDS, STEEPLY = 2, 0.15
 USUAL_ROUNDS = 3  # of a stage, for forecasts
 DAMPINGS = (1.0, 0.3)  # the shares of a step that are tried
 # A step that multiplies the misfit by more is shortened. It may rise, as the paths find where value is made.
@@ -136,10 +137,10 @@ class Rounds:
             else None
         )
         misfits: list[float] = []
-        moved = self.stage == 0
-        for left in reversed(range(FIRST_ROUNDS if self.survey.linear and self.stage == 0 else MAX_ROUNDS)):
+        moved, brief = self.stage == 0, self.survey.linear and self.stage == 0
+        for count in range(1, MAX_ROUNDS + 1):
             old, work = self.sample, self.engine.work
-            if not left and self.survey.linear and self.stage == 0:  # nothing will be regressed on the last paths
+            if brief and count == FIRST_ROUNDS:  # it is likely that nothing will be regressed on these paths
                 size = size._replace(paths=size.paths // (2 * LANES) * LANES)
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
             if step is None:
@@ -159,6 +160,8 @@ class Rounds:
                 polishing &= not self._is_enough(self.sample)
                 if not (polishing or moved or (self.survey.decides and not misfits)):
                     break
+            if brief and count >= FIRST_ROUNDS and not self.sample.misfit < STEEPLY * old.misfit:
+                break
             misfits.append(self.sample.misfit)
             lost = len(misfits) > PATIENCE and min(misfits[-PATIENCE:]) > STALLED * min(misfits[:-PATIENCE])
             if (lost and not (moved and self.survey.decides)) or self.engine.left < USUAL_ROUNDS * (

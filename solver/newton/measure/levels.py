@@ -25,6 +25,7 @@ STIFF = 2.0  # where f_y h is larger, all grids may agree on the driver's point 
 WILD = 1e3  # times the size of R: such a gap shows that the grid below blew up
 RETRIES = 5  # finer levels, where paths overflow
 FRONT_STIFF = 0.05
+HEAD_START = 0.25
 GROWTH, SMALL_WORK = 4.0, 4e-3  # a rung grows by at most this factor at once, unless that is less work than this
 VALUE, CHANGE, EARLIER, TOP_GAP, NEXT_GAP = range(5)
 
@@ -53,7 +54,12 @@ class Levels:
         self._climb(max(top, GAPS))
 
     def finer(self) -> None:
+        """The new rung gets a share of the last one's paths at once: from few, the rest would seem far too dear."""
+        last = self.top
         self._climb(self._next)
+        if self.finite and (blocks := int(HEAD_START * last.blocks)) > self.top.blocks:
+            self._grow(self.top, blocks)
+            self._climb(self._next - 1)
 
     def _climb(self, top: int) -> None:
         """Add rungs up to that level, and on until the top ones are finite."""
@@ -213,9 +219,12 @@ class Levels:
         growth = 1 + (growth - 1) * min(budget / ((growth - 1) @ spent + 1e-300), 1.0)
         for rung, factor in zip(self.rungs, growth, strict=True):
             if factor > 1.02 or factor == growth.max():
-                affordable = rung.blocks + max(int(min(self.engine.left / rung.block_cost, MAX_BLOCKS)), 1)
-                rung.grow(min(rounded(rung.blocks * factor, rung.blocks), affordable, MAX_BLOCKS))
+                self._grow(rung, rung.blocks * factor)
         self._climb(self._next - 1)
+
+    def _grow(self, rung: Rung, blocks: float) -> None:
+        affordable = rung.blocks + max(int(min(self.engine.left / rung.block_cost, MAX_BLOCKS)), 1)
+        rung.grow(min(rounded(blocks, rung.blocks), affordable, MAX_BLOCKS))
 
 
 def rounded(blocks: float, have: int) -> int:
