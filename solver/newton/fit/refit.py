@@ -15,6 +15,7 @@ from .selection import select
 
 MAX_FORM_DIM = 300
 FORM_SPLINES = 3  # more than the terms have
+SPLINE_SHARE = 0.7  # of the dates: more splines would swing between the last date and the horizon
 WORTH = 0.8  # of the loss without them: what features that are dear to evaluate must reach
 
 
@@ -24,6 +25,10 @@ class Size(NamedTuple):
     splines: int
     dates: int
     steps: int
+
+    @property
+    def coarse(self) -> "Size":
+        return self._replace(dates=self.dates // 2, steps=self.steps // 2)
 
 
 def refit(
@@ -41,6 +46,8 @@ def refit(
     While the paths are `moving`, a form that leaves next to nothing is taken alone: it holds where they go next.
     """
     d, target = engine.dim, sample.fitted + damping * (sample.target - sample.fitted)
+    if not engine.events.times.size:
+        size = size._replace(splines=min(size.splines, int(SPLINE_SHARE * sample.times.size)))
     last = next((f for f in old.features if f.kind == QUADRATIC), None)
     quadratic = dear or last is not None or (sample.paths > d * d and not engine.structure.shared)
     learnt, nearly_all = (

@@ -92,7 +92,7 @@ class Rounds:
         if small:
             size = size._replace(paths=size.paths // 2, steps=size.steps // 2)
         elif self.survey.linear:  # any first fit will do, since the next is made under its hedge
-            size = size._replace(dates=size.dates // 2, steps=size.steps // 2)
+            size = size.coarse
         sample = self._draw(self.constant, size)
         values = np.append(sample.target, sample.ends)
         finite = values[np.isfinite(values)]
@@ -137,11 +137,13 @@ class Rounds:
             else None
         )
         misfits: list[float] = []
-        moved, brief = self.stage == 0, self.survey.linear and self.stage == 0
+        moved, brief, full = self.stage == 0, self.survey.linear and self.stage == 0, size
         for count in range(1, MAX_ROUNDS + 1):
             old, work = self.sample, self.engine.work
-            if brief and count == FIRST_ROUNDS:  # it is likely that nothing will be regressed on these paths
-                size = size._replace(paths=size.paths // (2 * LANES) * LANES)
+            if brief and count < FIRST_ROUNDS:
+                size = full.coarse
+            elif brief:  # it is likely that nothing will be regressed on these paths
+                size = full._replace(paths=full.paths // (2 * LANES) * LANES)
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
             if step is None:
                 break
