@@ -32,6 +32,7 @@ FAILURES = {
 }
 TRIAL = 16.0  # times the cost of setting up: the most that is ventured on that before a hedge is tried
 EVENING = 0.25  # a forecast falls as about this power of the paths drawn, since Sobol points gain with their number
+SLIGHT = 0.1  # of the sampling error: if scouts on a coarse grid find less, it is counted as it is
 MORE_SCOUTS, MAX_SCOUTS = 8, 65536
 # Forecasts of the share of the variance that is left by a better tilt, and by one that had missed something.
 BETTER_TILT, FIRST_SIGHT = 0.7, 0.1
@@ -113,7 +114,10 @@ class Estimate:
         # Finer rungs correct the anchor, so what they have seen counts too: by a wall, long steps smooth R.
         seen = [(finer.low[version], finer.high[version]) for finer in self.levels.rungs[anchor:]]
         low, high = np.min(seen), np.max(seen)
-        if rung.course.level > self.tails.level and self.tails.unseen(version, low, high):
+        if (
+            rung.course.level > self.tails.level
+            and self.tails.unseen(version, low, high) > SLIGHT * self.levels.sampling
+        ):
             self.tails.look_again(self.surrogate, rung.course.level)  # long steps leave larger values than these
         return self.tails.unseen(version, low, high)
 
