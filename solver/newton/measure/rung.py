@@ -16,7 +16,7 @@ from ..walk.walks import BARE_FINE, FINE, GAP, NO_ENDS, NO_TWIN, WEIGHT, couple
 SCRAMBLINGS = 16  # independent ones, whose means give the error
 APART = 1e-9  # twins that end nearer than this, relatively, took the same path
 ROUNDING = 1e-13
-FEW = 16  # paths: if fewer outlive the wall, or end on a spike of g, they say little of what that is worth
+FEW = 16  # paths: if fewer outlive the wall, or meet a spike, they say little of what that is worth
 CLEARLY = 0.5  # of the variance: a version is not chosen for the luck of its scramblings
 
 

@@ -1,10 +1,11 @@
-"""Detail that is finer than the steps or the paths: in the forward coefficients, and in g.
+"""Detail that is finer than the steps or the paths: in the forward coefficients, and in the payoffs.
 
 A step reads a coefficient once. If that varies over less than the step's move, every such grid sees its plain average,
 so they all agree, though the true process lingers where it is slow. Second differences show this: those of a smooth
 function shrink with the move, and those of finer detail do not.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ RESOLVING = 32  # steps so many times shorter than the last that missed the deta
 FAINT = 0.01  # of the relative tolerance
 LOOPS, LOOP_POINTS, LOOP_DIM = 16, 4096, 32  # beyond that dimension there are fewer loops
 STRIDE = 32  # points of a loop, between two that stand for its smooth course
+ANGLES = np.linspace(0, 2 * np.pi, LOOP_POINTS, endpoint=False).reshape(-1, LANES)
+WAVES = np.stack([np.ones(ANGLES.shape), np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 
 
 class Grain(NamedTuple):
@@ -40,7 +43,7 @@ class Grain(NamedTuple):
 
 
 class Spike(NamedTuple):
-    """The highest narrow peak of g, and the chance of ending on one like it."""
+    """The highest narrow peak of a payoff, and a path's chance of meeting one like it."""
 
     height: float = 0.0
     chance: float = 1.0
@@ -117,20 +120,34 @@ def _read(
 
 
 def find_spike(engine: Engine, sample: Sample) -> Spike:
-    """Read g densely along ellipses through pairs of the paths' ends, whose points are spread as the ends are."""
-    dynamics, ends = engine.dynamics, sample.columns(-1)
-    loops, centre = max(min(LOOPS, LOOPS * LOOP_DIM // engine.dim), 2), ends.mean(axis=0)
-    angles = np.linspace(0, 2 * np.pi, LOOP_POINTS, endpoint=False).reshape(-1, LANES)
-    waves = np.stack([np.ones(angles.shape), np.cos(angles), np.sin(angles)], axis=1)
-    terminal, g = Features.of([Feature(FUNCTION, TERMINAL)], engine.dim, engine.functions), []
-    for pair in ends[engine.rng().permutation(len(ends))[: 2 * loops]].reshape(loops, 2, -1):
-        q = np.vstack([centre, pair - centre]).T @ waves
-        q[:, dynamics.floors] = np.abs(q[:, dynamics.floors])
+    """Of g, or of the values on events' dates."""
+    dynamics, events, horizon = engine.dynamics, engine.events, engine.problem.horizon
+    loops = max(min(LOOPS, LOOPS * LOOP_DIM // engine.dim), 2)
+    terminal = Features.of([Feature(FUNCTION, TERMINAL)], engine.dim, engine.functions)
+    read = [[evaluate_features(dynamics, terminal, horizon, q) for q in _loops(engine, sample.columns(-1), loops)]]
+    if events.has_values and events.times.size:
+        read.append([])
+        for t in events.dates[np.linspace(0, events.times.size - 1, loops).astype(int)].tolist():
+            n = max(int(np.searchsorted(sample.times, t)) - 1, 1)
+            y = np.full((LOOP_POINTS, 1), np.median(sample.target[n]))
+            read[1] += [events.before(dynamics, t, to_rows(q), y) for q in _loops(engine, sample.columns(n), 1)]
+    return max(_highest(np.reshape(values, (loops, -1, STRIDE))) for values in read)
+
+
+def _loops(engine: Engine, points: np.ndarray, count: int) -> Iterator[np.ndarray]:
+    """Dense ellipses through pairs of the points, in blocks. They are spread as the points are."""
+    centre, floors = points.mean(axis=0), engine.dynamics.floors
+    for pair in points[engine.rng().permutation(len(points))[: 2 * count]].reshape(count, 2, -1):
+        q = np.vstack([centre, pair - centre]).T @ WAVES
+        q[:, floors] = np.abs(q[:, floors])
         if engine.walls.shape:
             q = to_lanes(np.where(engine.walls.depths(rows := to_rows(q))[:, None] > 0, rows, np.nan))
-        g.append(evaluate_features(dynamics, terminal, engine.problem.horizon, q).reshape(-1, STRIDE))
-    engine.work += loops * LOOP_POINTS * (engine.call_cost + 1e-9 * engine.dim)
-    values = np.array(g)
+        engine.work += LOOP_POINTS * (engine.call_cost + 1e-9 * engine.dim)
+        yield q
+
+
+def _highest(values: np.ndarray) -> Spike:
+    """From values by loop x stride x point: what stands out from both ends of its stride."""
     sides = values[:, :, :1], np.roll(values[:, :, :1], -1, axis=1)
     excess = np.abs(values - np.clip(values, np.minimum(*sides), np.maximum(*sides)))
     excess[~np.isfinite(excess)] = 0.0

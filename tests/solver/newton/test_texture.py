@@ -7,7 +7,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.stats import norm
 from support.newton import engine_for
 
-from sparse_bsde.solver import Brownian, Diffusion, Newton, Problem, solve
+from sparse_bsde.solver import Brownian, Diffusion, Event, Newton, Problem, solve
 from sparse_bsde.solver.newton.survey.survey import Survey
 
 
@@ -80,3 +80,10 @@ def test_a_volatility_that_grows_faster_than_the_state():
     solution = solve(driftless(lambda t, x: x * x, lambda x: max(1 - x[0], 0.0), 1.0, 0.25), Newton(0.01))
     assert solution.status == "ok"
     assert holds(solution, truth)
+
+
+def test_a_spike_in_the_value_of_an_event():
+    coupon = Event([0.5], value=lambda t, x, y: y + 500 * (abs(x[0] - 0.4) < 2e-4))
+    solution = solve(Problem(Brownian(1), None, lambda x: 1.0, 1, events=[coupon]), Newton(0.03))
+    assert solution.status == "ok"
+    assert holds(solution, 1 + 500 * 4e-4 * norm.pdf(0.4, 0, 0.5**0.5))
