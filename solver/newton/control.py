@@ -23,7 +23,7 @@ LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie
 BETTER_RULE = 0.6  # the share of its regret that the next fit is forecast to remove
 MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
 HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
-MANY_STEPS = 16  # on the coarsest grid: plain paths are then dear, and a quiet hedge goes first
+MANY_STEPS = 32  # if the drift or the dates force more on the first paths, no grid is cheap, and a close fit goes first
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
 
 
@@ -49,8 +49,8 @@ class Controller:
             engine.axis = find_axis(engine, self.survey.pilot.level)
         # A hedge takes the start's own spread out of R. But a wall makes it far noisier than exact plain steps are.
         self._hedge_only = engine.problem.forward.uniform and not (self.survey.linear and engine.walls.absorbing)
-        dear = engine.timeline.grid(0).times.size > MANY_STEPS and learner.is_enough(learner.sample)
-        if self.survey.linear and not (self._hedge_only or dear):
+        dear = self.survey.pilot.steps.size > MANY_STEPS and not engine.walls.shape
+        if self.survey.linear and not (self._hedge_only or (dear and learner.sample.close)):
             self._go_plain()
         else:
             self._hedge()

@@ -124,7 +124,7 @@ class Rounds:
         spread = np.std(np.append(sample.target, sample.ends))
         return bool(miss <= SETTLED * spread + max(aim.atol, aim.rtol * abs(sample.target[0].mean())))
 
-    def is_enough(self, sample: Sample) -> bool:
+    def _is_enough(self, sample: Sample) -> bool:
         """Whether the fit is close, and so quiet that the first paths of an estimate would meet the aim."""
         aim = max(self.engine.aim.atol, self.engine.aim.rtol * abs(sample.target[0].mean()))
         return sample.misfit <= (QUIET * aim) ** 2 and sample.close
@@ -159,7 +159,7 @@ class Rounds:
                     fallback = step
                 # A weaker driver's solution is only the next start.
                 polishing = self.sample.misfit < STALLED * best and self.engine.structure.strength == 1
-                polishing &= not self.is_enough(self.sample)
+                polishing &= not self._is_enough(self.sample)
                 if not (polishing or moved or (self.survey.decides and not misfits)):
                     break
             if brief and count >= FIRST_ROUNDS and not self.sample.misfit < STEEPLY * old.misfit:
