@@ -113,7 +113,7 @@ def test_the_plot_shows_the_closed_form_and_the_estimate(solution):
     shown = np.isfinite(u)
     points = np.column_stack([np.full(x.size, Section(solution, 1).cut(0.5).points[0, 0]), x])
     assert 10 < shown.sum() < x.size  # the paths keep near the diagonal
-    np.testing.assert_allclose(u[shown], truth(0.5, points)[0][shown], atol=0.1)
+    np.testing.assert_allclose(u[shown], truth(0.5, points)[0][shown], rtol=0.06)
     assert 4 < plane.get_ylim()[1] < 12  # a few times the deviation, 2
     assert convergence.containers[0].lines[0].get_ydata() == [solution.y0]
     with pytest.raises(InputError, match="coordinate=2"):

@@ -141,7 +141,7 @@ class Rounds:
         for count in range(1, MAX_ROUNDS + 1):
             old, work = self.sample, self.engine.work
             if brief and count < FIRST_ROUNDS:
-                size = full.coarse
+                size = full if self.engine.dynamics.general else full.coarse  # long steps must be exact
             elif brief:  # it is likely that nothing will be regressed on these paths
                 size = full._replace(paths=full.paths // (2 * LANES) * LANES)
             step = self._step(size, bool(self.survey.nature.convexity) and (moved or not self._is_settled(old)))
