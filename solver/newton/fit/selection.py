@@ -9,7 +9,7 @@ from ...paths.lanes import LANES
 from ..surrogate.basis import FACTORS, Layout, Term, as_array, correlate
 from .data import CHUNK, Data, roughness
 
-MAX_DEGREE = 64
+HIGH, MAX_DEGREE = 12, 64
 MAX_SCREENED = 12_000
 DATES = 4
 NEW_FEATURE = 6  # the extra evidence, on the scale of a chi-square, that brings in a feature
@@ -41,7 +41,18 @@ def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Cho
         best = choice if choice.loss <= best.loss else best
         if not improved:
             break
-    return best
+    lonely = _lonely(best.terms)
+    return _forward(data, dates, [term for term in best.terms if term not in lonely], most) if lonely else best
+
+
+def _lonely(terms: list[Term]) -> list[Term]:
+    """Those with a high degree, and no other near it. A real wave or kink takes several.
+
+    One alone fits some point where the paths crowd, and its ripples elsewhere would ruin the hedge.
+    """
+    factors = {factor for term in terms for factor in term}
+    alone = {(f, k) for f, k in factors if k > HIGH and not any(g == f and 0 < abs(j - k) <= k / 3 for g, j in factors)}
+    return [term for term in terms if alone.intersection(term)]
 
 
 def _gaps(terms: list[Term]) -> list[Term]:
