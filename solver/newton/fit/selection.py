@@ -9,7 +9,7 @@ from ...paths.lanes import LANES
 from ..surrogate.basis import FACTORS, Layout, Term, as_array, correlate
 from .data import CHUNK, Data, roughness
 
-HIGH, MAX_DEGREE = 12, 64
+HIGH, MAX_DEGREE = 32, 64
 MAX_SCREENED = 12_000
 DATES = 4
 NEW_FEATURE = 6  # the extra evidence, on the scale of a chi-square, that brings in a feature

@@ -116,9 +116,10 @@ class Rung:
         extreme = np.maximum(self.high - means, means - self.low)
         if self.paths * self._hazards.survival < FEW:
             extreme = np.maximum(extreme, self._hazards.late.repeat(2))
-        if spiked := self.paths * self._hazards.spike.chance < FEW:
-            extreme[FINE::BARE_FINE] = np.maximum(extreme[FINE::BARE_FINE], self._hazards.spike.height)
-        if (self._hazards.jumps or spiked) and self._apart > APART:  # twins may fall on either side of the jump
+        apart = self._apart > APART  # twins may then fall on either side of a jump, or of a spike's edge
+        if self.paths * self._hazards.spike.chance < FEW:
+            extreme = np.maximum(extreme, self._hazards.spike.height * np.tile([1.0, apart], 2))
+        if self._hazards.jumps and apart:
             extreme[GAP::BARE_FINE] = np.maximum(extreme[GAP::BARE_FINE], extreme[FINE::BARE_FINE])
         floor = extreme / self.paths + ROUNDING * (size + abs(means[FINE])) + 1e-150
         covariance = centred.T @ centred / (SCRAMBLINGS * (SCRAMBLINGS - 1)) + np.diag(floor**2)
