@@ -1,7 +1,7 @@
 """Where Newton's iteration starts, and how its fit is improved.
 
-It starts from the profiles if the equation has any, and else from a constant. If it does not settle from there,
-the driver is turned down until it does, and then up again by degrees, so that each step starts close.
+It starts from Riccati's equation or the profiles where they apply, and else from a constant. If it does not settle from
+there, the driver is turned down until it does, and then up again by degrees, so that each step starts close.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from ..survey.survey import Survey
 from ..walk.engine import Course
 from ..walk.sample import Sample, draw_sample
 from .profiles import profiles_of, summed
-from .rounds import STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
+from .riccati import Riccati
+from .rounds import MAX_STEPS, STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
 from .sheet import Sheet
 
 # In standard deviations. A driver that reaches farther is too strong for a sheet, whose steps are explicit in it.
@@ -52,7 +53,7 @@ class Learner(Rounds):
         # In two coordinates a sheet is the first way to a better fit, for as long as it gives one.
         mild = survey.nature.reach < MILD and survey.pilot.points(-1).std(axis=0).all()
         self._sheet = Sheet(survey) if self.engine.dim == 2 and mild and self.engine.walls.shape <= BOX else None
-        if not self._start_from_profiles():
+        if not (self._start_from_riccati() or self._start_from_profiles()):
             self._start_from_constant()
         if survey.rival.lead(float(self.sample.target[0].mean())):
             self.try_rival()
@@ -141,6 +142,23 @@ class Learner(Rounds):
         if agree and not (self.survey.jumps or self.survey.decides):
             return np.inf
         return sum(profile.next_cost for profile in self.profiles)
+
+    def _start_from_riccati(self) -> bool:
+        """It is judged on ever finer grids, while their steps and not the start are to blame for the misfit."""
+        start = None if self.survey.is_one_dimensional else Riccati(self.survey).solution()
+        if start is None:
+            return False
+        level, sample = self._level, self._draw(start, self._size(0, 0))
+        while not (sample.close and self._is_settled(sample)) and sample.steps.size < MAX_STEPS:
+            coarse, sample = sample, self._draw(start, self._size(0, sample.level + 1))
+            if not (sample.misfit < STALLED * coarse.misfit and self.engine.left > 0):
+                break
+        if not self._is_settled(sample):
+            self._level = level
+            return False
+        self.profiles = []
+        self._adopt(start, sample)
+        return True
 
     def _start_from_profiles(self) -> bool:
         engine, survey = self.engine, self.survey
