@@ -153,12 +153,14 @@ class Learner(Rounds):
             coarse, sample = sample, self._draw(start, self._size(0, sample.level + 1))
             if not (sample.misfit < STALLED * coarse.misfit and self.engine.left > 0):
                 break
-        if not self._is_settled(sample):
-            self._level = level
+        settled = self._is_settled(sample)
+        self._level = self._level if settled else level
+        if not (settled or (sample.usable and not self.profiles)):
             return False
         self.profiles = []
         self._adopt(start, sample)
-        return True
+        self.stage = -1 if settled else 0
+        return settled or self._settle(self._size(0, 0))
 
     def _start_from_profiles(self) -> bool:
         engine, survey = self.engine, self.survey
