@@ -22,7 +22,8 @@ from ..survey.survey import Survey
 MAX_DIM = 128
 STEPS, SPLINES = 64, 24
 TIMES = 9  # at which an equation that changes with time is expanded
-LINES, NEARLY = 32, 0.03  # along so many lines, third differences must be within this share of the second
+LINES = 32  # along which third differences must be small beside the second
+NEARLY, EXACTLY = 0.5, 1e-6  # how small: the latter if there are profiles, which see beyond the nearest optimum
 
 Rows = Callable[[np.ndarray], np.ndarray]
 
@@ -66,7 +67,7 @@ class Riccati:
         starts, steps = np.random.default_rng(0).standard_normal((2, LINES, size))
         values = np.array([function(starts + k * FAR / 2 * steps) for k in range(-1, 3)])
         second, third = (np.abs(np.diff(values, order, axis=0)).mean() for order in (2, 3))
-        return bool(third <= NEARLY * second + 1e-9 * np.abs(values).mean())
+        return bool(third <= (EXACTLY if self.survey.lines.features else NEARLY) * second + 1e-9 * np.abs(values).mean())
 
     def _expanded(self, t: float) -> list[np.ndarray]:
         """The drift of (1, s), as a matrix; sigma^T for s; f at y = 0; and f_y."""

@@ -41,11 +41,11 @@ def select(data: Data, start: list[Term], allowed: np.ndarray, most: int) -> Cho
         best = choice if choice.loss <= best.loss else best
         if not improved:
             break
-    lonely = _lonely(best.terms)
+    lonely = lonely_terms(best.terms)
     return _forward(data, dates, [term for term in best.terms if term not in lonely], most) if lonely else best
 
 
-def _lonely(terms: list[Term]) -> list[Term]:
+def lonely_terms(terms: list[Term]) -> list[Term]:
     """Those with a high degree, and no other near it. A real wave or kink takes several.
 
     One alone fits some point where the paths crowd, and its ripples elsewhere would ruin the hedge.

@@ -10,6 +10,7 @@ from support.newton import assert_ok_around
 
 from benchmarks.gauntlet import FAMILIES, draw
 from sparse_bsde.solver import Brownian, Diffusion, GeometricBrownian, Newton, Problem, solve
+from sparse_bsde.solver.newton.fit.selection import lonely_terms
 
 
 def no_driver(t, x, y, z):
@@ -225,3 +226,28 @@ def test_a_sum_of_kinks_is_solved_coordinate_by_coordinate():
     assert (solution.status, solution.details["rounds"]) == ("ok", 1)
     assert solution.ci[0] <= truth <= solution.ci[1]
     assert solution.u(0, np.zeros(10)) == pytest.approx(truth, rel=0.01)
+
+
+@pytest.mark.parametrize("swing", [0.0, 0.8])
+def test_a_stiff_regulator_with_little_noise_needs_no_regression(swing):
+    """In the axes of the cost each mode has its own Riccati equation, which includes the discount."""
+    dim, noise, rate, rng = 8, 0.05, 0.3, np.random.default_rng(2)
+    axes, risks, start = np.linalg.qr(rng.normal(size=(dim, dim)))[0], rng.uniform(1, 6, dim), rng.normal(size=dim)
+    risk = axes * risks @ axes.T
+
+    def driver(t, x, y, z):
+        return (1 + swing * t) * (x @ (risk @ x)) - z @ z / (4 * noise**2) - rate * y
+
+    def modes(left, state):
+        p = state[1:]
+        return np.append(noise**2 * p.sum(), (1 + swing * (1 - left)) * risks - p * p - p) - rate * state
+
+    level, *p = integrate.solve_ivp(modes, (0, 1), np.append(0, np.full(dim, 25.0)), rtol=1e-9).y[:, -1]
+    solution = solve(Problem(Diffusion(dim, start, lambda t, x: -x / 2, noise), driver, lambda x: 25 * (x @ x), 1))
+    assert (solution.status, solution.details["rounds"]) == ("ok", 1)
+    assert solution.ci[0] <= level + p @ (start @ axes) ** 2 <= solution.ci[1]
+
+
+def test_a_term_of_high_degree_needs_a_neighbour():
+    wave, ripple = [((0, 40),), ((0, 44), (1, 1))], ((1, 58),)
+    assert lonely_terms([(), ((1, 3),), ripple, *wave]) == [ripple]
