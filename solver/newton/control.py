@@ -192,7 +192,7 @@ class Controller:
         hedged, learner = self._hedged, self.learner
         assert hedged is not None
         elsewhere = math.isinf(hedged.fit_error) or (
-            hedged.bias is not None and hedged.bias.amplified > self.aim(hedged)
+            hedged.bias is not None and hedged.bias.amplified + hedged.elsewhere > self.aim(hedged)
         )
         if (elsewhere and learner.try_rival()) or learner.improve(self._level(hedged)):
             self._hedge()

@@ -51,6 +51,7 @@ class Estimate:
         self.start, self._points = start_of(engine, surrogate, START_POINTS), START_POINTS
         self._lay_out(level, SCOUTS)
         self.bias: Bias | None = None
+        self.elsewhere = survey.rival.optima.unvisited(sample)  # what other optima of a control may add
         self.failure = FAILURES.get(state, "")
         if not (survey.nature.affine or self.failure):
             self.bias = Bias(survey, self.levels, self.tails, sample)
@@ -101,7 +102,7 @@ class Estimate:
         """Infinite if the rival does better: the true optimum may then be better by any amount."""
         if self.failure or self.bias is None:
             return math.inf if self.failure else 0.0
-        error = self.bias.error(self.size)
+        error = self.bias.error(self.size) + self.elsewhere
         return (
             math.inf
             if self.survey.rival.lead(self.y0) > error + self.levels.sampling + self.levels.time_step
@@ -168,7 +169,7 @@ class Estimate:
         """Beside `gain`, they cut the fit's error if the loss comes from the steps."""
         levels = self.levels
         stepping = levels.fall < STEP_NOISE
-        gain += (1 - levels.fall) * self.fit_error if stepping and not self.failure else 0.0
+        gain += (1 - levels.fall) * (self.fit_error - self.elsewhere) if stepping and not self.failure else 0.0
         deposit = levels.finer_cost + levels.top.spent + (2 * self.bias.probe_cost if self.bias and stepping else 0.0)
         if self.engine.events.obstacle.address:  # more dates need a rule of their own, and so a new estimate
             deposit = math.inf

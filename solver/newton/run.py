@@ -75,6 +75,8 @@ def _message(state: Controller, ending: Ending) -> str:
     else:
         text = f"There is no interval: {best.failure or 'the fit is too far from the solution to measure its error'}."
         looser = "."
+    if best.elsewhere > width / 2:
+        text += " The control has another optimum that counts too, and the paths do not go there."
     remedy = "Shorten the horizon" if state.learner.state == "stuck" else REMEDIES[largest]
     return f"{text} {_remedy(engine, ending, remedy, best.outlook(aim)[2])}{looser}"
 

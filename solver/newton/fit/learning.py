@@ -53,7 +53,8 @@ class Learner(Rounds):
         # In two coordinates a sheet is the first way to a better fit, for as long as it gives one.
         mild = survey.nature.reach < MILD and survey.pilot.points(-1).std(axis=0).all()
         self._sheet = Sheet(survey) if self.engine.dim == 2 and mild and self.engine.walls.shape <= BOX else None
-        if not (self._start_from_riccati() or self._start_from_profiles()):
+        start = None if survey.is_one_dimensional else Riccati(survey, survey.pilot.points(0).mean(axis=0)).solution()
+        if not (self._start_from_riccati(start) or self._start_from_profiles()):
             self._start_from_constant()
         if survey.rival.lead(float(self.sample.target[0].mean())):
             self.try_rival()
@@ -143,9 +144,8 @@ class Learner(Rounds):
             return np.inf
         return sum(profile.next_cost for profile in self.profiles)
 
-    def _start_from_riccati(self) -> bool:
+    def _start_from_riccati(self, start: Surrogate | None) -> bool:
         """It is judged on ever finer grids, while their steps and not the start are to blame for the misfit."""
-        start = None if self.survey.is_one_dimensional else Riccati(self.survey).solution()
         if start is None:
             return False
         level, sample = self._level, self._draw(start, self._size(0, 0))
@@ -215,17 +215,26 @@ class Learner(Rounds):
         self.surrogate, self.sample = kept or (self.surrogate, self.sample)
 
     def try_rival(self) -> bool:
-        """Iterate once from the rival's paths, and keep the result if its optimum is the better one."""
-        size, rival, kept = self._size(0, 0), self.survey.rival, (self.surrogate, self.sample)
+        """Iterate once from the rival's optimum, and keep the result if it is the better one."""
+        rival, kept = self.survey.rival, (self.surrogate, self.sample, self.stage, self.profiles)
         if self._rival_tried or not rival.sign or self.state == "solved":
             return False
-        self._rival_tried, self.surrogate, policies = True, self.constant, np.tile(rival.policy, (size.paths, 1))
-        self.sample = draw_sample(self.engine, self.constant, size.paths, self._level, size.dates, policies=policies)
-        stage, self.stage = self.stage, 0
-        if self.sample.usable and self._settle(size):
+        self._rival_tried = True
+        if self._settle_at_rival():
             better = rival.sign * (self.sample.target[0].mean() - kept[1].target[0].mean()) > 0
             if self.reached < 1 or (better and has_moved(kept[1], self.sample, self.engine.aim.rtol)):
                 self.reached, self.gain, self._pure, self._exact = 1.0, np.inf, False, False
                 return True
-        self.stage, (self.surrogate, self.sample) = stage, kept
+        self.surrogate, self.sample, self.stage, self.profiles = kept
         return False
+
+    def _settle_at_rival(self) -> bool:
+        """From Riccati's equation about the best of several optima, or else from the paths of the rival's policy."""
+        size, rival = self._size(0, 0), self.survey.rival
+        if rival.optima.values.size > 1:
+            self.profiles = []
+            if self._start_from_riccati(Riccati(self.survey, rival.optima.ends[0]).solution(anyhow=True)):
+                return True
+        self.stage, self.surrogate, policies = 0, self.constant, np.tile(rival.policy, (size.paths, 1))
+        self.sample = draw_sample(self.engine, self.constant, size.paths, self._level, size.dates, policies=policies)
+        return self.sample.usable and self._settle(size)

@@ -3,7 +3,7 @@
 With little noise the paths are a thin cloud that the control carries far, and a regression on them does not find the
 curvature that steers them. Riccati's equation has it everywhere. Like a profile, its solution is only a surrogate.
 
-Here s is the state, less the start, over its spread; and a quadratic function of v is a matrix between two (1, v).
+Here s is the state, less a centre, over its spread; and a quadratic function of v is a matrix between two (1, v).
 """
 
 from collections.abc import Callable
@@ -29,18 +29,24 @@ Rows = Callable[[np.ndarray], np.ndarray]
 
 
 class Riccati:
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, centre: np.ndarray) -> None:
         self.survey, self.engine, self.model = survey, survey.engine, survey.engine.dynamics.model
-        self.centre, self.spread = survey.pilot.points(0).mean(axis=0), survey.landscape.spread
+        self.centre, self.spread = centre, survey.landscape.spread
         self.z_size = float(np.std(survey.pilot.ends) or 1.0) / self.engine.problem.horizon**0.5
 
-    def solution(self) -> Surrogate | None:
-        """None if the equation is not of that kind, or the solution blows up."""
+    @property
+    def suits(self) -> bool:
+        """Whether g and f are near enough to quadratic about the centre."""
+        d, middle = self.engine.dim, self.engine.problem.horizon / 2
+        return self._is_quadratic(self._g, d) and self._is_quadratic(partial(self._f, middle, 0.0), 2 * d)
+
+    def solution(self, anyhow: bool = False) -> Surrogate | None:
+        """None if the equation is not of that kind, or the solution blows up. `anyhow` is for one that may not suit."""
         engine, nature, d, horizon = self.engine, self.survey.nature, self.engine.dim, self.engine.problem.horizon
         plain = self.survey.steady.vol and not (engine.problem._dated or engine.walls.shape)
         if not (plain and d <= MAX_DIM and nature.curvature < np.inf and not nature.affine):
             return None
-        if not (self._is_quadratic(self._g, d) and self._is_quadratic(partial(self._f, horizon / 2, 0.0), 2 * d)):
+        if not (anyhow or self.suits):
             return None
         clock = grid(max(STEPS, self.survey.pilot.steps.size))
         matrices = self._integrate(to_time(clock, horizon))
@@ -67,7 +73,9 @@ class Riccati:
         starts, steps = np.random.default_rng(0).standard_normal((2, LINES, size))
         values = np.array([function(starts + k * FAR / 2 * steps) for k in range(-1, 3)])
         second, third = (np.abs(np.diff(values, order, axis=0)).mean() for order in (2, 3))
-        return bool(third <= (EXACTLY if self.survey.lines.features else NEARLY) * second + 1e-9 * np.abs(values).mean())
+        return bool(
+            third <= (EXACTLY if self.survey.lines.features else NEARLY) * second + 1e-9 * np.abs(values).mean()
+        )
 
     def _expanded(self, t: float) -> list[np.ndarray]:
         """The drift of (1, s), as a matrix; sigma^T for s; f at y = 0; and f_y."""

@@ -12,6 +12,7 @@ from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
 from ..walk.sample import Sample, draw_sample
 from .cloud import Cloud, call_rows
+from .optima import Climb, Optima
 from .pilot import Diverged
 
 POLICIES, FINALISTS, TRIALS = 512, 4, 64
@@ -27,16 +28,17 @@ class Rival(NamedTuple):
     bound: float = 0.0
     distance: float = 0.0
     policy: np.ndarray = np.empty(0)
+    optima: Optima = Optima()
 
     def lead(self, y0: float) -> float:
         """By how much the bound shows y0 to be wrong."""
         return max(self.sign * (self.bound - y0), 0.0)
 
 
-def best_rival(engine: Engine, pilot: Sample, directions: np.ndarray, sign: int, quadratic: bool) -> Rival:
+def best_rival(engine: Engine, pilot: Sample, directions: np.ndarray, sign: int, quadratic: bool, climb: bool) -> Rival:
     """Try policies along the directions once each, and the best few again, on two grids.
 
-    If f is a fixed `quadratic` in z, they can also show a blow-up.
+    If f is a fixed `quadratic` in z, they can also show a blow-up. With `climb`, the local optima are tried too.
     """
     rng, root, cloud = engine.rng(), engine.problem.horizon**0.5, Cloud.of(engine, pilot, 2 * POLICIES)
     units = directions[rng.integers(len(directions), size=POLICIES)] * rng.choice([-1.0, 1.0], (POLICIES, 1))
@@ -50,9 +52,14 @@ def best_rival(engine: Engine, pilot: Sample, directions: np.ndarray, sign: int,
     curvature = np.abs(below - 2 * here + above) / size**2
     curvature[~(curvature > FLAT * np.nanmax(curvature))] = np.inf
     policies = np.nan_to_num(sign * units * (distances / root / curvature)[:, None], posinf=0.0, neginf=0.0)
-    # The bound needs f to be convex as far out as the policy.
-    far = np.array([call_rows(driver, cloud.t[::2], cloud.x[::2], cloud.y[::2], k * policies) for k in range(-2, 3)])
-    policies[~np.all(sign * np.diff(far, 2, axis=0) >= 0, axis=0)] = 0.0
+
+    def is_convex(rows: np.ndarray) -> np.ndarray:
+        """The bound needs f to be so as far out as the policy."""
+        t, x, y = (part[::2][: len(rows)] for part in (cloud.t, cloud.x, cloud.y))
+        far = np.array([call_rows(driver, t, x, y, k * rows) for k in range(-2, 3)])
+        return np.all(sign * np.diff(far, 2, axis=0) >= 0, axis=0)
+
+    policies[~is_convex(policies)] = 0.0
     still = Surrogate.constant(engine.structure.y_typical)
 
     def values(rows: np.ndarray, level: int) -> np.ndarray:
@@ -76,15 +83,15 @@ def best_rival(engine: Engine, pilot: Sample, directions: np.ndarray, sign: int,
             "The solution blows up before t = 0: steering the paths ever farther gains more than it costs. "
             "Shorten the horizon, or check the signs of the driver and the terminal function."
         )
+    optima = Climb(engine, pilot, sign).optima(policies[np.argsort(distances)]) if climb else Optima()
+    finalists = np.array([*policies[best], *optima.policies[:FINALISTS]])
+    finalists[~is_convex(finalists)] = 0.0
     coarse, fine = (
-        values(policies[best].repeat(TRIALS, axis=0), pilot.level + k).reshape(FINALISTS, -1) for k in (0, 1)
+        values(finalists.repeat(TRIALS, axis=0), pilot.level + k).reshape(len(finalists), -1) for k in (0, 1)
     )
     # The grids' difference, doubled, allows for their bias.
     doubt = SURE * fine.std(axis=1) / TRIALS**0.5 + 2 * np.abs(fine.mean(axis=1) - coarse.mean(axis=1))
     bounds = np.nan_to_num(fine.mean(axis=1) - doubt, nan=-np.inf, neginf=-np.inf)
     k = int(bounds.argmax())
-    return (
-        Rival(sign, sign * float(bounds[k]), float(distances[best[k]]), policies[best[k]])
-        if bounds[k] > -np.inf
-        else Rival(0)
-    )
+    distance = float(distances[best[bounds[:FINALISTS].argmax()]])
+    return Rival(sign, sign * float(bounds[k]), distance, finalists[k], optima) if bounds[k] > -np.inf else Rival(0)

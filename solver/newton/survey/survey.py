@@ -84,9 +84,10 @@ class Survey:
             self.directions = np.vstack([self.directions, events[~known]])
         self.rival = Rival(0)
         if self.nature.convexity and not (self.nature.curved_in_y or self.nature.conical or engine.events.has_values):
-            self.rival = best_rival(
-                engine, self.pilot, self.directions, self.nature.convexity, self.nature.curvature < np.inf
-            )
+            # Profiles of the whole equation see all its optima.
+            quadratic, climb = self.nature.curvature < np.inf, not (self.lines.whole and self.lines.features)
+            climb &= not engine.walls.shape and not engine.problem._dated
+            self.rival = best_rival(engine, self.pilot, self.directions, self.nature.convexity, quadratic, climb)
 
     @property
     def jumps(self) -> bool:
