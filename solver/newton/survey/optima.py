@@ -100,10 +100,12 @@ class Climb:
 
     def _value(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """With the sign that makes more better."""
-        ends, middles = map(self.engine.dynamics.to_space, self._places(theta))
+        walls, places = self.engine.walls, self._places(theta)
+        inside = walls.depths(places[0]) > 0 if walls.shape else True
+        ends, middles = map(self.engine.dynamics.to_space, places)
         running = call_rows(self.model.driver, self.horizon / 2, middles, self.y, z) - np.sum(theta * z, axis=1)
         values = self.sign * (call_rows(self.model.terminal, 0.0, ends) + self.horizon * running)
-        return np.where(np.isfinite(values), values, -np.inf)
+        return np.where(np.isfinite(values) & inside, values, -np.inf)
 
     def _target(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """The z that the path's own payoff has. At an optimum it is the policy."""

@@ -82,12 +82,18 @@ class Survey:
             events = event_directions(engine, self.pilot)
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
-        self.rival = Rival(0)
-        if self.nature.convexity and not (self.nature.curved_in_y or self.nature.conical or engine.events.has_values):
-            # Profiles of the whole equation see all its optima.
-            quadratic, climb = self.nature.curvature < np.inf, not (self.lines.whole and self.lines.features)
-            climb &= not engine.walls.shape and not engine.problem._dated
-            self.rival = best_rival(engine, self.pilot, self.directions, self.nature.convexity, quadratic, climb)
+        self.rival = self._rival()
+
+    def _rival(self) -> Rival:
+        engine, nature = self.engine, self.nature
+        # Profiles of the whole equation see all its optima.
+        climb = not ((self.lines.whole and self.lines.features) or engine.events.times.size)
+        if not nature.convexity or nature.conical or engine.events.has_values or (nature.curved_in_y and not climb):
+            return Rival(0)
+        rival = best_rival(engine, self.pilot, self.directions, nature.convexity, nature.curvature < np.inf, climb)
+        if nature.curved_in_y and rival.sign:  # a tangent of f then bounds nothing
+            return rival._replace(bound=-rival.sign * np.inf, distance=0.0)
+        return rival
 
     @property
     def jumps(self) -> bool:
