@@ -34,7 +34,8 @@ PATIENCE = 3  # rounds without such progress, while the iteration has not settle
 SETTLED = 0.15  # of the spread of Y: the most by which v may miss its level at any date
 TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0  # of the starts' scatter: see `_adopt`
 FAST, MAX_DATES = 16.0, 64  # a reaction with a larger rate x horizon gets more dates, up to so many
-QUIET = 6.0  # tolerances: a thousand paths with that much noise give half of one
+# Tolerances: a thousand paths with that much noise give half of one; or a whole one, for the dearer rounds of a rule.
+QUIET, QUIET_RULE = 6.0, 12.0
 LENIENCE = 2.0
 ATOM = 0.002
 ROUGH = 0.01  # the relative tolerance under a weaker driver
@@ -127,7 +128,7 @@ class Rounds:
     def _is_enough(self, sample: Sample) -> bool:
         """Whether the fit is close, and so quiet that the first paths of an estimate would meet the aim."""
         aim = max(self.engine.aim.atol, self.engine.aim.rtol * abs(sample.target[0].mean()))
-        return sample.misfit <= (QUIET * aim) ** 2 and sample.close
+        return sample.misfit <= ((QUIET_RULE if self.survey.decides else QUIET) * aim) ** 2 and sample.close
 
     def _settle(self, size: Size) -> bool:
         """Run rounds until they stall. Say whether the iteration has settled. It never ends worse than it was."""
