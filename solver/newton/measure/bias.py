@@ -73,14 +73,14 @@ class Bias:
 
     def error(self, size: float) -> float:
         """`size` is that of y0."""
-        return min(self.extent(size), self.entropic.error if self.entropic else math.inf)
+        return min(self._extent(size), self.entropic.error if self.entropic else math.inf)
 
-    def extent(self, size: float) -> float:
+    def _extent(self, size: float) -> float:
         """The error, if no entropic measurement is taken off."""
         return min(self._probed(size), self._bound) + self.amplified
 
     def is_entropic(self, size: float) -> bool:
-        return self.error(size) < self.extent(size)
+        return self.error(size) < self._extent(size)
 
     def _measure_entropic(self) -> None:
         self.entropic = Entropic(self.levels, self.tails, self.survey.exponent, Hazards(self.survey.jumps))

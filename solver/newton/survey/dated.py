@@ -21,7 +21,7 @@ def glimpses(engine: Engine, sample: Sample, count: int = POINTS) -> list[tuple[
         dates = np.append(dates, engine.timeline.grid(2).times[1:-1][[0, -1]])
     found = []
     for t in dates.tolist():
-        n = max(int(np.searchsorted(sample.times, t)) - 1, 1)
+        n = sample.date_before(t)
         q = sample.points(n, count)
         found.append((t, spread_out(engine, q, q.mean(axis=0), engine.rng()), sample.target[n, :count]))
     return found

@@ -128,7 +128,7 @@ def find_spike(engine: Engine, sample: Sample) -> Spike:
     if events.has_values and events.times.size:
         read.append([])
         for t in events.dates[np.linspace(0, events.times.size - 1, loops).astype(int)].tolist():
-            n = max(int(np.searchsorted(sample.times, t)) - 1, 1)
+            n = sample.date_before(t)
             y = np.full((LOOP_POINTS, 1), np.median(sample.target[n]))
             read[1] += [events.before(dynamics, t, to_rows(q), y) for q in _loops(engine, sample.columns(n), 1)]
     return max(_highest(np.reshape(values, (loops, -1, STRIDE))) for values in read)

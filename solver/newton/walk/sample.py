@@ -69,6 +69,10 @@ class Sample:
     def usable(self) -> bool:
         return self.stable and bool(np.isfinite(self.misfit))
 
+    def date_before(self, t: float) -> int:
+        """The last one before t, but not the first, at which the paths have yet to spread."""
+        return max(int(np.searchsorted(self.times, t)) - 1, 1)
+
     def blocks(self, date: int) -> np.ndarray:
         return np.ascontiguousarray(self.states[:, date])
 
