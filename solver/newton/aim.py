@@ -9,3 +9,7 @@ class Aim(NamedTuple):
     max_seconds: float | None
     max_work: float
     z_rtol: float | None = None
+
+    def at(self, size: float) -> float:
+        """The half-width that is asked for, for a y0 of that size."""
+        return max(self.atol, self.rtol * abs(size))

@@ -59,7 +59,7 @@ class Controller:
         aim, size = self.engine.aim, estimate.size
         if not aim.atol and size <= sum(estimate.errors.values()):
             size = max(size, self.zero_size)
-        return max(aim.atol, aim.rtol * size)
+        return aim.at(size)
 
     def standing(self) -> tuple[float, float]:
         estimates = [estimate for estimate in (self._hedged, self._plain) if estimate]
@@ -201,7 +201,7 @@ class Controller:
         """With a uniform start u(0, .) is the result, not only its mean. The loss bounds its squared error."""
         learner, aim = self.learner, self.engine.aim
         while self.engine.problem.forward.uniform and learner.gain > HOPE[0]:
-            tolerance = max(aim.atol, aim.rtol * float(np.sqrt(np.mean(learner.sample.target[0] ** 2))))
+            tolerance = aim.at(float(np.sqrt(np.mean(learner.sample.target[0] ** 2))))
             if learner.sample.losses[0] <= (ROUGH * tolerance) ** 2:
                 break
             if learner.next_cost(0) > BOX_SHARE * self.engine.left or not learner.improve(0):

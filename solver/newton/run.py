@@ -25,6 +25,7 @@ from .survey.pilot import Diverged
 from .walk.engine import Engine
 from .walk.sample import draw_sample
 
+FRESH_PATHS, FRESH_DATES = 256, 4  # for `outside_share`
 NO_GREEKS = "max_seconds ran out before z0 was measured. Raise it, or make the functions compile."
 REMEDIES = {
     "fit": "The largest fit has been tried. Offer features that u depends on",
@@ -117,14 +118,22 @@ def _with_greeks(solution: Solution, greeks: Greeks) -> Solution:
     )
 
 
+def _outside_share(state: Controller, field: NewtonField) -> float:
+    """Of paths that the fit has not seen. The pilot's will do, unless the driver moves them."""
+    engine, fresh = state.engine, state.survey.pilot
+    if engine.structure.uses_z:
+        fresh = draw_sample(engine, field.surrogate, FRESH_PATHS, state.learner.sample.level, FRESH_DATES, scatter=0.0)
+    dates = range(0, fresh.times.size, fresh.times.size // FRESH_DATES)
+    inside = [field.covers(fresh.times[n], engine.dynamics.to_space(fresh.points(n, FRESH_PATHS))) for n in dates]
+    return 1 - float(np.mean(inside))
+
+
 def _solution(state: Controller, ending: Ending) -> Solution:
     engine, best, surrogate, sample = state.engine, state.best, state.learner.surrogate, state.learner.sample
     errors, y0, levels = {name: float(error) for name, error in best.errors.items()}, float(best.y0), best.levels
     width, message = sum(errors.values()), "" if ending.reason == "met" else _message(state, ending)
     field = NewtonField.of(engine, surrogate, sample)
     z0 = best.start.z
-    fresh = draw_sample(engine, surrogate, 256, sample.level, 4, scatter=0.0)
-    inside = [field.covers(t, engine.dynamics.to_space(fresh.points(date))) for date, t in enumerate(fresh.times)]
     loss = levels.top.loss if best.surrogate is surrogate else float(sample.losses[0])
     steps, estimates, slopes, losses = zip(*state.rounds or [(0, y0, z0, loss)], strict=True)
     return Solution(
@@ -137,7 +146,7 @@ def _solution(state: Controller, ending: Ending) -> Solution:
         iterates=np.array(estimates),
         trace={"step": np.array(steps), "y0": np.array(estimates), "z0": np.array(slopes), "loss": np.array(losses)},
         terminal_loss=loss,
-        outside_share=1 - float(np.mean(inside)),
+        outside_share=_outside_share(state, field),
         details={
             "paths": levels.paths,
             "steps": levels.top.course.steps,

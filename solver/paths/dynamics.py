@@ -171,20 +171,25 @@ def apply(dynamics: Dynamics, local: Local, transposed: bool, rows: np.ndarray, 
                 for b in range(LANES):
                     out[i, b] += v[k, b] * rows[j, b]
     elif not dynamics.root.size:
-        _scale(v, rows, out)
+        _scale(dynamics, v, rows, out)
     elif transposed:
-        _scale(v, rows, local.scratch)
+        _scale(dynamics, v, rows, local.scratch)
         multiply(dynamics.transposed, UPPER if dynamics.triangular else DENSE, local.scratch, out)
     else:
         multiply(dynamics.root, LOWER if dynamics.triangular else DENSE, rows, local.scratch)
-        _scale(v, local.scratch, out)
+        _scale(dynamics, v, local.scratch, out)
 
 
 @inner
-def _scale(v: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+def _scale(dynamics: Dynamics, v: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(rows)):
-        for b in range(LANES):
-            out[i, b] = v[i, b] * rows[i, b]
+        if dynamics.local_vol:
+            for b in range(LANES):
+                out[i, b] = v[i, b] * rows[i, b]
+        else:  # in high dimension a step waits for memory, so it reads no more than it must
+            scale = dynamics.scale[i]
+            for b in range(LANES):
+                out[i, b] = scale * rows[i, b]
 
 
 @kernel(inline="always")

@@ -168,7 +168,7 @@ class Learner(Rounds):
             profile.converge(START_SHARE * engine.aim.max_work / len(self.profiles))
         start = summed(survey, self.profiles)
         exact, size = survey.is_one_dimensional, self._size(0, 0)
-        few = (exact or survey.lines.whole) and not survey.decides  # it is likely that no regression follows
+        few = not survey.decides  # a small sample shows whether a regression must follow
         first = size._replace(paths=size.paths // 2, steps=size.steps // 2) if few else size
         if start is None or not (sample := self._draw(start, first)).usable:
             self.profiles = []

@@ -24,6 +24,7 @@ from .line import CALLS, OPEN, SLOPE, VALUE, Nodes, solve_line
 from .stops import stops_of
 
 NODES, STEPS = 96, 32  # at first. Each pass doubles both.
+PARTIAL = 0.5  # of both, for the terms of a sum that leaves part of the equation out: that is the larger error
 MAX_NODES, MAX_STEPS = 1536, 1024
 SCOUTS, DATES, QUANTILES = 128, 16, 24
 REACH = 8.0  # standard deviations that the nodes cover, before the driver's own reach
@@ -61,6 +62,7 @@ class Profile:
         self.level = 0  # of the latest solution's times
         self._range = self._stakes = np.empty(0)
         self._grid: Nodes
+        self._visits: tuple[np.ndarray, np.ndarray] | None = None
         self._solution: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         self.feature: Feature | None = None
 
@@ -87,7 +89,9 @@ class Profile:
         engine, (count, steps) = self.engine, self._sizes()
         engine.work += self.next_cost
         self.passes += 1
-        dates, visited = self._scout()
+        if self._visits is None or engine.structure.uses_z:  # else the profile does not move the paths
+            self._visits = self._scout()
+        dates, visited = self._visits
         if not np.ptp(self._range) > 0:
             return
         nodes = self._nodes(visited, count)
@@ -143,8 +147,10 @@ class Profile:
         return [replace(self.line, table=profile_table(times, s, u[0])) for u in found if u is not None]
 
     def _sizes(self) -> tuple[int, int]:
-        steps = max(STEPS, 2 * self.survey.nature.growth) * 2**self.passes  # an implicit step must not outrun growth
-        return min(NODES << self.passes, MAX_NODES), int(min(steps, MAX_STEPS))
+        share = 1.0 if self.survey.lines.whole or len(self.survey.lines.features) == 1 else PARTIAL
+        # An implicit step must not outrun growth.
+        steps = max(share * STEPS, 2 * self.survey.nature.growth) * 2**self.passes
+        return min(int(share * NODES) << self.passes, MAX_NODES), int(min(steps, MAX_STEPS))
 
     def _states(self, alpha: np.ndarray) -> np.ndarray:
         q, floors = self.origin + alpha[:, None] * self.direction, self.engine.dynamics.floors

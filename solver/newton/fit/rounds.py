@@ -123,11 +123,11 @@ class Rounds:
         gaps, aim = sample.target - sample.fitted, self.engine.aim
         miss = np.minimum(np.abs(gaps.mean(axis=1)), np.abs(np.median(gaps, axis=1))).max()
         spread = np.std(np.append(sample.target, sample.ends))
-        return bool(miss <= SETTLED * spread + max(aim.atol, aim.rtol * abs(sample.target[0].mean())))
+        return bool(miss <= SETTLED * spread + aim.at(sample.target[0].mean()))
 
     def _is_enough(self, sample: Sample) -> bool:
         """Whether the fit is close, and so quiet that the first paths of an estimate would meet the aim."""
-        aim = max(self.engine.aim.atol, self.engine.aim.rtol * abs(sample.target[0].mean()))
+        aim = self.engine.aim.at(sample.target[0].mean())
         return sample.misfit <= ((QUIET_RULE if self.survey.decides else QUIET) * aim) ** 2 and sample.close
 
     def _settle(self, size: Size) -> bool:

@@ -35,13 +35,16 @@ class Bias:
         self._cloud = Cloud.of(survey.engine, sample, 128)
         self.amplified, self._typical = tails.amplified(self._cloud), levels.top.typical
         self.probe_cost = 4 * levels.top.block_cost
+        self._tolerance = survey.engine.aim.at(float(sample.target[0].mean()))
         if not math.isfinite(self._bound):
             # Without a hedge, a pair along one direction has the right sign whenever g is monotone.
             self._measure(0 if levels.surrogate.features else EACH)
 
     def _measure(self, groups: int) -> None:
-        levels = self.levels
-        rung = levels.top if levels.surrogate.features else levels.rungs[-2]  # with no hedge, short steps gain little
+        levels, rung = self.levels, self.levels.rungs[-2]
+        # Short steps gain little with no hedge, or if a single path on the longer ones is within the tolerance.
+        if levels.surrogate.features and not rung.loss**0.5 < self._tolerance:
+            rung = levels.top
         self.probe = Probe(self.survey.engine, rung.course, self.sample, self.survey.nature.growth, groups)
         self._loss, self.probe_cost = levels.top.loss, self.probe.batch_cost
 

@@ -30,19 +30,25 @@ class Cloud:
     z_size: float
 
     @classmethod
-    def of(cls, engine: Engine, sample: Sample, count: int) -> "Cloud":
-        """Every piece of the timeline gets its share of the points, however short it is."""
+    def of(cls, engine: Engine, sample: Sample, count: int, in_x: bool = True, in_z: bool = True) -> "Cloud":
+        """Every piece of the timeline gets its share of the points, however short it is.
+
+        Without `in_x` or `in_z`, that argument is for a function that ignores it, and is the same in every row.
+        """
         rng, (blocks, _, dim, lanes) = engine.rng(), sample.states.shape
         t = rng.choice(engine.timeline.grid(sample.level).times[:-1], count)
         date, block, lane = (
             np.searchsorted(sample.times, t, side="right") - 1,
             *rng.integers((blocks, lanes), size=(count, 2)).T,
         )
-        q = spread_out(engine, sample.states[block, date, :, lane], sample.states[0].mean(axis=2)[date], rng)
+        if in_x:
+            q = spread_out(engine, sample.states[block, date, :, lane], sample.states[0].mean(axis=2)[date], rng)
+        else:
+            q = np.tile(sample.states[0, 0, :, 0], (count, 1))
         y_size = float(np.sqrt(np.mean(sample.target**2))) or 1.0
         z_size = float(np.std(sample.target, axis=1).max())
         z_size = (max(z_size, 1e-3 * y_size) if z_size > 1e-12 * y_size else y_size) / engine.span**0.5
-        z = rng.standard_normal((count, dim)) * z_size / dim**0.5
+        z = rng.standard_normal((count, dim)) * (z_size / dim**0.5) if in_z else np.zeros((count, dim))
         return cls(t, q, engine.dynamics.to_space(q), sample.target[date, block * lanes + lane], z, y_size, z_size)
 
 

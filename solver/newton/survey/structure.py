@@ -35,30 +35,35 @@ class Nature(NamedTuple):
         return (2 * self.growth) ** 0.5 + self.sweep
 
 
-def examine(engine: Engine, sample: Sample) -> tuple[Structure, Nature]:
+def arguments_read(engine: Engine) -> tuple[bool, bool]:
+    """Whether the driver or its derivatives may read x, and z."""
+    written = [user for name, user in engine.problem._functions.items() if name.startswith("driver")]
+    return any(reads(user, "x") for user in written), any(reads(user, "z") for user in written)
+
+
+def examine(engine: Engine, sample: Sample, reads_x: bool, reads_z: bool) -> tuple[Structure, Nature]:
     rng, driver = engine.rng(), engine.dynamics.model.driver
-    cloud = Cloud.of(engine, sample, POINTS)
+    cloud = Cloud.of(engine, sample, POINTS, reads_x, reads_z)
     scatter = 10 ** rng.uniform(-DECADES, DECADES, (4, POINTS))
-    y, z = cloud.y + 0.1 * cloud.y_size * scatter[0] * rng.standard_normal(POINTS), cloud.z * scatter[1, :, None]
-    dy, dz = cloud.y_size * scatter[2], cloud.z[::-1] * scatter[3, :, None]
+    y, dy = cloud.y + 0.1 * cloud.y_size * scatter[0] * rng.standard_normal(POINTS), cloud.y_size * scatter[2]
+    z, dz = (cloud.z * scatter[1, :, None], cloud.z[::-1] * scatter[3, :, None]) if reads_z else (cloud.z, 0.0)
     here = call_rows(driver, cloud.t, cloud.x, y, z)
     single = is_single(here)
 
     def bends(along_y: int, along_z: int) -> tuple[np.ndarray, np.ndarray]:
         """The sign of each second difference, NaN where f is undefined, and whether f changes at all."""
         above, below = (
-            call_rows(driver, cloud.t, cloud.x, y + k * along_y * dy, z + k * along_z * dz) for k in (1, -1)
+            call_rows(driver, cloud.t, cloud.x, y + k * along_y * dy, z + k * dz if along_z else z) for k in (1, -1)
         )
         second, size = above - 2 * here + below, np.abs(above) + np.abs(here) + np.abs(below)
         defined = np.isfinite(here) | (np.arange(POINTS) % 2 == 0)  # a far point may lie outside the domain of x
         signs = np.sign(second) * (np.abs(second) > (1e-5 if single else STRAIGHT) * size)
         return signs[defined], (above != here)[defined]
 
-    (in_y, uses_y), (in_z, uses_z), (in_both, _) = bends(1, 0), bends(0, 1), bends(1, 1)
+    (in_y, uses_y), none = bends(1, 0), np.zeros(0)
+    (in_z, uses_z), (in_both, _) = (bends(0, 1), bends(1, 1)) if reads_z else [(none, none)] * 2
     affine = not (in_y.any() or in_z.any() or in_both.any())
     step = 1.0 if affine else SINGLE_STEP if single else STEP  # a straight line's slope is best taken far apart
-    written = [user for name, user in engine.problem._functions.items() if name.startswith("driver")]
-    reads_x, reads_z = (any(reads(user, argument) for user in written) for argument in "xz")
     structure = Structure.idle(engine.dim)._replace(
         y_step=step * cloud.y_size * (affine or uses_y.any()),
         z_step=step * cloud.z_size,
@@ -108,7 +113,8 @@ def _speeds(engine: Engine, cloud: Cloud, structure: Structure, low: float, high
     count = 128
     levels, driver = np.linspace(low, high + SINGLE_STEP * cloud.y_size, 17), engine.dynamics.model.driver
     t, x, horizon = cloud.t[: 2 * count : 2], cloud.x[: 2 * count : 2], engine.problem.horizon
-    values = np.array([call_rows(driver, t, x, y, 0 * x) for y in levels])
+    x, zero = np.ascontiguousarray(x), np.zeros(x.shape)
+    values = np.array([call_rows(driver, t, x, y, zero) for y in levels])
     rates = np.nan_to_num(np.diff(values, axis=0) / np.diff(levels)[:, None], posinf=0.0).max(axis=0).clip(0.0)
     sweep = 0.0
     if structure.uses_z:

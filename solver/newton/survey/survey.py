@@ -18,7 +18,7 @@ from .rare import ALIKE, event_directions
 from .rivals import Rival, best_rival
 from .schedule import timeline_of
 from .slopes import Landscape
-from .structure import examine, merge
+from .structure import arguments_read, examine, merge
 from .texture import Grain, find_grain, find_spike
 from .walled import refuse_silent_wall
 
@@ -57,7 +57,7 @@ class Survey:
         if engine.timeline.ends.size > 2:
             self.pilot = draw_pilot(engine)
         refuse_silent_wall(engine, self.pilot)
-        engine.structure, self.nature = examine(engine, self.pilot)
+        engine.structure, self.nature = examine(engine, self.pilot, *arguments_read(engine))
         engine.events.size = float(np.sqrt(np.mean(self.pilot.target**2))) or 1.0
         self.decides = decides(engine, self.pilot)  # the value is nonlinear in y on some date
         self.steady = steady = steadiness(engine, self.pilot)
@@ -129,7 +129,8 @@ class Survey:
 
     def update(self, sample: Sample) -> None:
         """Look at the driver again: the paths and y have moved, and it may show more of itself here."""
-        structure, nature = examine(self.engine, sample)
+        structure = self.engine.structure
+        structure, nature = examine(self.engine, sample, structure.reads_x, structure.reads_z)
         self.engine.structure = (
             merge(self.engine.structure, structure) if self.nature.affine <= nature.affine else structure
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiling.calls import terminal
+from ...compiling.jit import kernel
 from ...machine.parts import part
 from ...machine.records import record
 from ...paths.agenda import Agenda, arrive
@@ -181,9 +182,21 @@ def is_over(w: Walker, slot: int) -> bool:
     return alive == 0
 
 
+@kernel(inline="always")
+def is_steered(w: Walker) -> bool:
+    """Whether the drift varies, by itself or through the driver."""
+    return w.dynamics.general or w.structure.mode != SUBSPACE or len(w.structure.directions) > 0
+
+
 @part
 def _move(w: Walker, q: np.ndarray, h: float, lag: float, last: np.ndarray) -> None:
     shift, mu, variance, move = w.drift, w.work.local.mu, w.work.local.variance, w.work.jet.move
+    if not is_steered(w):
+        for i in range(len(q)):
+            drift = h * w.dynamics.mu[i]
+            for b in range(LANES):
+                q[i, b] += drift + move[i, b]
+        return
     for i in range(len(q)):
         ito = 0.5 * w.dynamics.geometric[i]  # this part of the drift goes with the step's own noise, uncorrected
         for b in range(LANES):

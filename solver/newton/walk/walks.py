@@ -27,6 +27,7 @@ from .steps import (
     add,
     displace,
     is_over,
+    is_steered,
     make_room,
     step,
 )
@@ -156,15 +157,17 @@ def keep(
         copy(q, trail.start)
         if w.contact.walls.shape:
             draw(motion.stream, 1.0, trail.lots)
-        slot = 0
+        slot, pushed = 0, _moves(nudges[k, 2])
         for n in range(times.size):
             while slot < dates.size and dates[slot] == n:
                 copy(q, states[k, slot])
                 slot += 1
             if n + 1 < times.size:
                 advance(bridge, motion, n, w.dw[0])
-                add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
-                copy(q, trail.moves[0])
+                if pushed:
+                    add(times[n + 1] - times[n], nudges[k, 2], w.dw[0])
+                if is_steered(w):
+                    copy(q, trail.moves[0])
                 step(w, 0, max(n - 1, 0), n, n + 1, ALL)
                 _note(w, n, trail)
         _go_back(w, trail, dates, values[k])
@@ -184,7 +187,7 @@ def _note(w: Walker, n: int, trail: Trail) -> None:
         trail.fading[0, n] += w.books[0, DATED, b]
         trail.fading[1, n] += alive
         trail.alive[b] = alive * notes[INSIDE, b]
-    for i in range(len(q)):
+    for i in range(len(q) if is_steered(w) else 0):
         product = square = 0.0
         for b in range(LANES):
             move = 0.0 if moved else contact.free[i, b] if contact.walls.shape else q[i, b] - moves[0, i, b]

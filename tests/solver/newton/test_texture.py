@@ -84,6 +84,8 @@ def test_a_volatility_that_grows_faster_than_the_state():
 
 def test_a_spike_in_the_value_of_an_event():
     coupon = Event([0.5], value=lambda t, x, y: y + 500 * (abs(x[0] - 0.4) < 2e-4))
-    solution = solve(Problem(Brownian(1), None, lambda x: 1.0, 1, events=[coupon]), Newton(0.03))
-    assert solution.status == "ok"
-    assert holds(solution, 1 + 500 * 4e-4 * norm.pdf(0.4, 0, 0.5**0.5))
+    problem = Problem(Brownian(1), None, lambda x: 1.0, 1, events=[coupon])
+    solutions = [solve(problem, Newton(0.03), seed) for seed in range(10)]
+    assert {solution.status for solution in solutions} == {"ok"}
+    # At 95%, three misses in ten have a chance of 1%.
+    assert sum(holds(solution, 1 + 500 * 4e-4 * norm.pdf(0.4, 0, 0.5**0.5)) for solution in solutions) >= 8
