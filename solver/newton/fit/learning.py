@@ -12,9 +12,10 @@ import numpy as np
 from ...paths.walls import BOX
 from ..surrogate.function import Surrogate
 from ..survey.pilot import Diverged, blame
+from ..survey.rivals import follow
 from ..survey.survey import Survey
 from ..walk.engine import Course
-from ..walk.sample import Sample, draw_sample
+from ..walk.sample import SCATTER, Sample, draw_sample
 from .profiles import profiles_of, summed
 from .riccati import Riccati
 from .rounds import MAX_STEPS, STAGES, STALLED, USUAL_ROUNDS, Rounds, has_moved
@@ -231,10 +232,12 @@ class Learner(Rounds):
     def _settle_at_rival(self) -> bool:
         """From Riccati's equation about the best of several optima, or else from the paths of the rival's policy."""
         size, rival = self._size(0, 0), self.survey.rival
+        leads = rival.lead(float(self.sample.target[0].mean())) or rival.optima.values.size < 2
+        plan = rival.plans[-1 if leads else 0]
         if rival.optima.values.size > 1:
             self.profiles = []
             if self._start_from_riccati(Riccati(self.survey, rival.optima.ends[0]).solution(anyhow=True)):
                 return True
-        self.stage, self.surrogate, policies = 0, self.constant, np.tile(rival.policy, (size.paths, 1))
-        self.sample = draw_sample(self.engine, self.constant, size.paths, self._level, size.dates, policies=policies)
+        self.stage, self.surrogate, plans = 0, self.constant, np.tile(plan, (size.paths, 1, 1))
+        self.sample = follow(self.engine, self.constant, plans, self._level, size.dates, SCATTER)
         return self.sample.usable and self._settle(size)

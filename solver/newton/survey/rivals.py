@@ -12,8 +12,10 @@ from ..surrogate.function import Surrogate
 from ..walk.engine import Engine
 from ..walk.sample import Sample, draw_sample
 from .cloud import Cloud, call_rows
-from .optima import Climb, Optima
+from .optima import APART, Climb, Optima
 from .pilot import Diverged
+from .sketch import Sketch
+from .structure import STRAIGHT, Nature
 
 POLICIES, FINALISTS, TRIALS = 512, 4, 64
 NEAREST, FARTHEST = 2.0, 200.0  # in standard deviations of W at the horizon
@@ -21,77 +23,118 @@ FLAT = 1e-4  # a direction with less than this share of the largest curvature gi
 LEAST_GAIN = 0.01  # of what the policy costs: less may be rounding
 STRIDES = 4.0 ** np.arange(1, 5)
 SURE = 4.0  # standard errors
+WITNESSES = 32  # policies, that show how far a bounded control reaches
 
 
 class Rival(NamedTuple):
-    sign: int  # 1 if the bound is a lower one, -1 if an upper one, 0 if there is none
-    bound: float = 0.0
-    distance: float = 0.0
-    policy: np.ndarray = np.empty(0)
+    """A *plan* has two rows: a policy, and a push of W beyond the policy's own drift, as in `draw_sample`."""
+
+    sign: int  # 1 if f is convex in z, -1 if concave, 0 if there is no rival
+    bound: float = -np.inf  # times the sign
+    distance: float = 0.0  # out to which the profiles must look
+    plans: np.ndarray = np.empty(0)  # that of the best optimum, and last that of the bound
     optima: Optima = Optima()
 
     def lead(self, y0: float) -> float:
         """By how much the bound shows y0 to be wrong."""
-        return max(self.sign * (self.bound - y0), 0.0)
+        return max(self.bound - self.sign * y0, 0.0)
 
 
-def best_rival(engine: Engine, pilot: Sample, directions: np.ndarray, sign: int, quadratic: bool, climb: bool) -> Rival:
-    """Try policies along the directions once each, and the best few again, on two grids.
-
-    If f is a fixed `quadratic` in z, they can also show a blow-up. With `climb`, the local optima are tried too.
-    """
-    rng, root, cloud = engine.rng(), engine.problem.horizon**0.5, Cloud.of(engine, pilot, 2 * POLICIES)
-    units = directions[rng.integers(len(directions), size=POLICIES)] * rng.choice([-1.0, 1.0], (POLICIES, 1))
-    units[::2] = rng.standard_normal(units[::2].shape)
-    units /= np.linalg.norm(units, axis=1, keepdims=True)
-    distances = NEAREST * (FARTHEST / NEAREST) ** rng.random(POLICIES)
-    driver, size = engine.dynamics.model.driver, cloud.z_size
-    below, here, above = (
-        call_rows(driver, cloud.t[::2], cloud.x[::2], cloud.y[::2], k * size * units) for k in (-1, 0, 1)
+def follow(engine: Engine, constant: Surrogate, plans: np.ndarray, level: int, dates: int, scatter: float) -> Sample:
+    """A path for each plan."""
+    policies, pushes = plans.swapaxes(0, 1)
+    return draw_sample(
+        engine, constant, len(plans), level, dates, scatter=scatter, policies=policies, pushes=pushes, sided=dates > 1
     )
-    curvature = np.abs(below - 2 * here + above) / size**2
-    curvature[~(curvature > FLAT * np.nanmax(curvature))] = np.inf
-    policies = np.nan_to_num(sign * units * (distances / root / curvature)[:, None], posinf=0.0, neginf=0.0)
 
-    def is_convex(rows: np.ndarray) -> np.ndarray:
-        """The bound needs f to be so as far out as the policy."""
-        t, x, y = (part[::2][: len(rows)] for part in (cloud.t, cloud.x, cloud.y))
-        far = np.array([call_rows(driver, t, x, y, k * rows) for k in range(-2, 3)])
-        return np.all(sign * np.diff(far, 2, axis=0) >= 0, axis=0)
 
-    policies[~is_convex(policies)] = 0.0
-    still = Surrogate.constant(engine.structure.y_typical)
+class Contest:
+    """Policies in random directions, and along the given ones, at distances from near to very far."""
 
-    def values(rows: np.ndarray, level: int) -> np.ndarray:
-        found = draw_sample(engine, still, len(rows), level, 1, scatter=0.0, policies=rows).target[0]
-        return np.where(np.isfinite(found), sign * found, -np.inf)
+    def __init__(self, engine: Engine, pilot: Sample, directions: np.ndarray, nature: Nature) -> None:
+        self.engine, self.pilot, self.nature, self.sign = engine, pilot, nature, nature.convexity
+        rng, self._root, self._cloud = engine.rng(), engine.problem.horizon**0.5, Cloud.of(engine, pilot, 2 * POLICIES)
+        units = directions[rng.integers(len(directions), size=POLICIES)] * rng.choice([-1.0, 1.0], (POLICIES, 1))
+        units[::2] = rng.standard_normal(units[::2].shape)
+        units /= np.linalg.norm(units, axis=1, keepdims=True)
+        self.distances, size = NEAREST * (FARTHEST / NEAREST) ** rng.random(POLICIES), self._cloud.z_size
+        below, here, above, beyond = (self._f(k * size * units) for k in range(-1, 3))
+        bends = np.abs(below - 2 * here + above)
+        self.bounded = nature.conical or bool(np.all(np.abs(here - 2 * above + beyond) <= FLAT * np.nanmax(bends)))
+        self.curvature = np.where(bends > FLAT * np.nanmax(bends), bends / size**2, np.inf)
+        lengths = self.distances / self._root / self.curvature
+        self.policies = self._convex(np.nan_to_num(self.sign * units * lengths[:, None], posinf=0.0, neginf=0.0))
 
-    best = np.argsort(-values(policies, pilot.level), kind="stable")[:FINALISTS]
-    # An optimum lies somewhere. If going ever farther gains as the square of the distance, there is none.
-    gains = np.diff(
-        values((policies[best[0]] * STRIDES[:, None]).repeat(TRIALS, axis=0), pilot.level)
-        .reshape(-1, TRIALS)
-        .mean(axis=1)
-    )
-    price = curvature[best[0]] * np.sum((STRIDES[1] * policies[best[0]]) ** 2) * engine.problem.horizon
-    if (
-        quadratic
-        and gains[0] > LEAST_GAIN * price > 0
-        and np.all(gains[1:] > 0.75 * (STRIDES[1] / STRIDES[0]) ** 2 * gains[:-1])
-    ):
-        raise Diverged(
-            "The solution blows up before t = 0: steering the paths ever farther gains more than it costs. "
-            "Shorten the horizon, or check the signs of the driver and the terminal function."
-        )
-    optima = Climb(engine, pilot, sign).optima(policies[np.argsort(distances)]) if climb else Optima()
-    finalists = np.array([*policies[best], *optima.policies[:FINALISTS]])
-    finalists[~is_convex(finalists)] = 0.0
-    coarse, fine = (
-        values(finalists.repeat(TRIALS, axis=0), pilot.level + k).reshape(len(finalists), -1) for k in (0, 1)
-    )
-    # The grids' difference, doubled, allows for their bias.
-    doubt = SURE * fine.std(axis=1) / TRIALS**0.5 + 2 * np.abs(fine.mean(axis=1) - coarse.mean(axis=1))
-    bounds = np.nan_to_num(fine.mean(axis=1) - doubt, nan=-np.inf, neginf=-np.inf)
-    k = int(bounds.argmax())
-    distance = float(distances[best[bounds[:FINALISTS].argmax()]])
-    return Rival(sign, sign * float(bounds[k]), distance, finalists[k], optima) if bounds[k] > -np.inf else Rival(0)
+    def rival(self, whole: bool, decides: bool) -> Rival:
+        """Profiles of the `whole` equation see all the optima within their distance.
+
+        A tangent of f bounds nothing if f is curved in y, or if an event `decides`.
+        """
+        sketch, firm = Sketch(self.engine, self.pilot, self.sign), not (decides or self.nature.curved_in_y)
+        if self.bounded:
+            thetas = sketch.theta(self.policies[:WITNESSES])
+            if not np.linalg.norm(thetas[:, None] - thetas, axis=2).max() * self._root > APART:
+                return Rival(0)
+            gains = self._f(np.tile(self.policies[0], (POLICIES, 1))) - self._f(0 * self.policies)
+            firm &= bool(np.ptp(gains) <= FLAT * np.abs(gains).max())  # else a push may exceed the bounds elsewhere
+        plans, distance = np.stack([self.policies, 0 * self.policies], axis=1), 0.0
+        best = np.argsort(-self._values(plans), kind="stable")[:FINALISTS] if not decides else np.zeros(0, int)
+        if self.nature.curvature < np.inf and not self.engine.events.has_values:
+            self._refuse_blow_up(int(best[0]))
+        optima, found = Optima(), plans[:0]
+        if self.bounded or not (whole and firm):
+            optima = Climb(sketch, self.bounded).optima(self.policies[np.argsort(self.distances)])
+            found = self._plans(optima, sketch)
+            distance = np.linalg.norm(optima.drifts, axis=1).max(initial=0.0) * self._root * (len(found) > 1)
+        finalists = np.concatenate([plans[best], found[:FINALISTS]])
+        if not len(finalists):
+            return Rival(0)
+        bounds = self._bounds(finalists) if firm else np.full(len(finalists), -np.inf)
+        if firm and not self.bounded:
+            distance = max(distance, self.distances[best[bounds[:FINALISTS].argmax()]])
+        chosen = np.concatenate([found[:1], finalists[[bounds.argmax()] * (firm or not len(found))]])
+        return Rival(self.sign, float(bounds.max()), float(distance), chosen, Optima() if whole else optima)
+
+    def _plans(self, optima: Optima, sketch: Sketch) -> np.ndarray:
+        """No z gives a bounded control less than full speed. So any one is taken, and a push makes up the rest."""
+        if not self.bounded:
+            return np.stack([self._convex(optima.policies), 0 * optima.policies], axis=1)
+        policies = np.tile(self.policies[0], (len(optima.drifts), 1))
+        return np.stack([policies, (optima.drifts - sketch.theta(policies)) * self._root], axis=1)
+
+    def _f(self, z: np.ndarray) -> np.ndarray:
+        """At points on the paths."""
+        t, x, y = (part[::2][: len(z)] for part in (self._cloud.t, self._cloud.x, self._cloud.y))
+        return call_rows(self.engine.dynamics.model.driver, t, x, y, z)
+
+    def _convex(self, policies: np.ndarray) -> np.ndarray:
+        """The bound needs f to be so as far out as the policy. Where it is not, the policy becomes 0."""
+        far = np.array([self._f(k * policies) for k in range(-2, 3)])
+        convex = np.all(self.sign * np.diff(far, 2, axis=0) >= -STRAIGHT * np.abs(far).sum(axis=0), axis=0)
+        return np.where(convex[:, None], policies, 0.0)
+
+    def _values(self, plans: np.ndarray, finer: int = 0) -> np.ndarray:
+        """Of one path each, times the sign."""
+        still = Surrogate.constant(self.engine.structure.y_typical)
+        found = follow(self.engine, still, plans, self.pilot.level + finer, 1, 0.0).target[0]
+        return np.where(np.isfinite(found), self.sign * found, -np.inf)
+
+    def _bounds(self, plans: np.ndarray) -> np.ndarray:
+        """From two grids, whose difference, doubled, allows for their bias."""
+        coarse, fine = (self._values(plans.repeat(TRIALS, axis=0), k).reshape(len(plans), -1) for k in (0, 1))
+        doubt = SURE * fine.std(axis=1) / TRIALS**0.5 + 2 * np.abs(fine.mean(axis=1) - coarse.mean(axis=1))
+        return np.nan_to_num(fine.mean(axis=1) - doubt, nan=-np.inf, neginf=-np.inf)
+
+    def _refuse_blow_up(self, k: int) -> None:
+        """Under a fixed quadratic in z, there is no optimum if going ever farther gains as the distance squared."""
+        policy = self.policies[k]
+        if not policy.any():
+            return
+        plans = (STRIDES[:, None, None] * np.stack([policy, 0 * policy])).repeat(TRIALS, axis=0)
+        gains = np.diff(self._values(plans).reshape(-1, TRIALS).mean(axis=1))
+        price = self.curvature[k] * np.sum((STRIDES[1] * policy) ** 2) * self.engine.problem.horizon
+        if gains[0] > LEAST_GAIN * price and np.all(gains[1:] > 0.75 * (STRIDES[1] / STRIDES[0]) ** 2 * gains[:-1]):
+            raise Diverged(
+                "The solution blows up before t = 0: steering the paths ever farther gains more than it costs. "
+                "Shorten the horizon, or check the signs of the driver and the terminal function."
+            )

@@ -15,7 +15,7 @@ from .candidates import candidates, slope_of, with_leaders
 from .dated import decides, follows_moves, moved_below_zero
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
 from .rare import ALIKE, event_directions
-from .rivals import Rival, best_rival
+from .rivals import Contest, Rival
 from .schedule import timeline_of
 from .slopes import Landscape
 from .structure import arguments_read, examine, merge
@@ -82,18 +82,10 @@ class Survey:
             events = event_directions(engine, self.pilot)
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
-        self.rival = self._rival()
-
-    def _rival(self) -> Rival:
-        engine, nature = self.engine, self.nature
-        # Profiles of the whole equation see all its optima.
-        climb = not ((self.lines.whole and self.lines.features) or engine.events.times.size)
-        if not nature.convexity or nature.conical or engine.events.has_values or (nature.curved_in_y and not climb):
-            return Rival(0)
-        rival = best_rival(engine, self.pilot, self.directions, nature.convexity, nature.curvature < np.inf, climb)
-        if nature.curved_in_y and rival.sign:  # a tangent of f then bounds nothing
-            return rival._replace(bound=-rival.sign * np.inf, distance=0.0)
-        return rival
+        self.rival = Rival(0)
+        if self.nature.convexity:
+            whole = self.lines.whole and bool(self.lines.features)
+            self.rival = Contest(engine, self.pilot, self.directions, self.nature).rival(whole, self.decides)
 
     @property
     def jumps(self) -> bool:

@@ -200,34 +200,3 @@ def test_a_nan_on_the_paths_names_the_function(changes, name):
     parts = {"forward": Brownian(1), "driver": squared(0.0), "terminal": lambda x: x[0], "horizon": 1}
     with pytest.raises(InputError, match=rf"test_honesty.py, line \d+: {name}\(.*returned NaN"):
         solve(Problem(**parts | changes))
-
-
-def two_targets(dim, distance, gain, c=20.0):
-    """Steer to the origin, or far off for a bonus. exp(-c g) is a sum of two Gaussians, so Cole-Hopf gives y0."""
-    rng = np.random.default_rng(3)
-    mixing, far = rng.normal(size=(dim, dim)), rng.normal(size=dim)
-    cost, far = (mixing @ mixing.T / dim + np.eye(dim)) / 2, far * distance / np.linalg.norm(far)
-    bonus = far @ np.linalg.solve(np.linalg.inv(cost) + np.eye(dim), far) / 2 + gain
-
-    def terminal(x):
-        a, b = x @ (cost @ x) / 2, (x - far) @ (cost @ (x - far)) / 2 - bonus
-        return 1 + min(a, b) - np.log(1 + np.exp(-c * abs(a - b))) / c
-
-    truth = 1 + (np.linalg.slogdet(np.eye(dim) + cost)[1] / 2 - np.logaddexp(0, c * gain)) / c
-    return Problem(Brownian(dim, vol=c**-0.5), lambda t, x, y, z: -c * (z @ z) / 2, terminal, 1), truth
-
-
-@pytest.mark.parametrize("gain", [0.5, -0.8])
-def test_the_better_of_two_optima_is_found_though_no_random_policy_comes_near(gain):
-    problem, truth = two_targets(12, 4.0, gain)
-    solution = solve(problem)
-    assert solution.status == "ok"
-    assert holds(solution, truth)
-
-
-def test_two_optima_that_both_count_are_not_taken_for_one():
-    problem, truth = two_targets(12, 4.0, 0.0)
-    solution = solve(problem, Newton(max_work=0.5))
-    assert solution.status == "not_converged"
-    assert "another optimum" in solution.message
-    assert holds(solution, truth)

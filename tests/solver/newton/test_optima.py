@@ -1,0 +1,121 @@
+"""A control problem whose best optimum lies far from the one that Newton's iteration reaches first."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+from support.newton import assert_ok_around
+
+from sparse_bsde.solver import Brownian, Event, Newton, Problem, solve
+
+
+def holds(solution, truth):
+    return solution.ci[0] <= truth <= solution.ci[1]
+
+
+def two_targets(dim, distance, gain, c=20.0):
+    """Steer to the origin, or far off for a bonus. exp(-c g) is a sum of two Gaussians, so Cole-Hopf gives y0."""
+    rng = np.random.default_rng(3)
+    mixing, far = rng.normal(size=(dim, dim)), rng.normal(size=dim)
+    cost, far = (mixing @ mixing.T / dim + np.eye(dim)) / 2, far * distance / np.linalg.norm(far)
+    bonus = far @ np.linalg.solve(np.linalg.inv(cost) + np.eye(dim), far) / 2 + gain
+
+    def terminal(x):
+        a, b = x @ (cost @ x) / 2, (x - far) @ (cost @ (x - far)) / 2 - bonus
+        return 1 + min(a, b) - np.log(1 + np.exp(-c * abs(a - b))) / c
+
+    truth = 1 + (np.linalg.slogdet(np.eye(dim) + cost)[1] / 2 - np.logaddexp(0, c * gain)) / c
+    return Problem(Brownian(dim, vol=c**-0.5), lambda t, x, y, z: -c * (z @ z) / 2, terminal, 1), truth
+
+
+@pytest.mark.parametrize("gain", [0.5, -0.8])
+def test_the_better_of_two_optima_is_found_though_no_random_policy_comes_near(gain):
+    problem, truth = two_targets(12, 4.0, gain)
+    solution = solve(problem)
+    assert solution.status == "ok"
+    assert holds(solution, truth)
+
+
+def test_two_optima_that_both_count_are_not_taken_for_one():
+    problem, truth = two_targets(12, 4.0, 0.0)
+    solution = solve(problem, Newton(max_work=0.5))
+    assert solution.status == "not_converged"
+    assert "another optimum" in solution.message
+    assert holds(solution, truth)
+
+
+@pytest.mark.parametrize(
+    ("changes", "paid"),
+    [
+        ({"events": [Event([0.5], value=lambda t, x, y: y + 0.1)]}, 0.1),
+        ({"events": [Event([0.5], value=lambda t, x, y: max(y, -50.0))]}, 0.0),
+        ({"obstacle": lambda t, x: -50.0}, 0.0),
+    ],
+    ids=["coupon", "choice", "obstacle"],
+)
+def test_it_is_found_past_dates(changes, paid):
+    problem, truth = two_targets(6, 3.0, 0.4)
+    assert_ok_around(replace(problem, **changes), truth + paid, rtol=0.01)
+
+
+def test_it_is_found_past_a_move():
+    problem, truth = two_targets(6, 3.0, 0.4)
+    g, jump = problem.terminal, Event([0.5], move=lambda t, x: x + 2)
+    assert_ok_around(replace(problem, terminal=lambda x: g(x - 2), events=[jump]), truth, rtol=0.01)
+
+
+def test_one_that_an_early_event_pays_for_is_counted():
+    problem, truth = two_targets(6, 3.0, 0.4)
+    g = problem.terminal
+    early = replace(problem, terminal=lambda x: 0.0, horizon=4, events=[Event([1.0], value=lambda t, x, y: y + g(x))])
+    solution = solve(early, Newton(0.01, max_work=1))
+    assert holds(solution, truth)
+    assert solution.ci[1] - solution.ci[0] < 3
+
+
+def test_a_plateau_does_not_hide_it():
+    def bump(s):
+        return 15 * max(1 - 2 * (s - 3) ** 2, 0.0)
+
+    idle = Event([0.5], value=lambda t, x, y: max(y, 0.5))
+    problem = Problem(Brownian(1, vol=0.2), lambda t, x, y, z: 5 * (z @ z), lambda x: 1 + bump(x[0]), 1, events=[idle])
+    mean = 1 + quad(lambda s: math.expm1(10 * bump(s)) * norm.pdf(s, 0, 0.2), 2, 4, points=[2.8])[0]
+    assert_ok_around(problem, 1 + math.log(mean) / 10, rtol=0.01)
+
+
+def wells(dim, speed, vol, far, width):
+    """Steer at no more than that speed: to a shallow well nearby, or a deep one far off."""
+
+    def terminal(x):
+        return 2 - 0.5 * np.exp(-np.sum((x - 0.15) ** 2) / 2) - 1.5 * np.exp(-np.sum((x - far) ** 2) / width)
+
+    return Problem(Brownian(dim, vol=vol), lambda t, x, y, z: -speed / vol * np.sqrt(z @ z), terminal, 1)
+
+
+def test_a_bounded_control_reaches_it_on_a_line():
+    """By explicit central differences, which are monotone at this spacing."""
+    speed, vol = 4.0, 0.25
+    problem, (x, dx) = wells(1, speed, vol, -3.9, 0.1), np.linspace(-6, 3, 1801, retstep=True)
+    u, steps = np.array([problem.terminal(point) for point in x[:, None]]), 5000
+    for _ in range(steps):
+        u[1:-1] += (vol**2 / 2 * np.diff(u, 2) / dx**2 - speed * np.abs(u[2:] - u[:-2]) / (2 * dx)) / steps
+    solution = solve(problem, Newton(0.02))
+    assert solution.status == "ok"
+    assert solution.y0 == pytest.approx(np.interp(0, x, u), rel=0.03)
+
+
+def test_a_bounded_control_does_no_worse_than_heading_straight_for_it():
+    """That policy's cost, by plain Monte Carlo, is an upper bound. Staying in the near well costs over 1.5."""
+    speed, vol, far, steps = 2.6, 0.6, -1.25, 100
+    problem, rng, x = wells(4, speed, vol, far, 0.5), np.random.default_rng(0), np.zeros((2000, 4))
+    for _ in range(steps):
+        x += speed / steps * (far - x) / np.linalg.norm(far - x, axis=1, keepdims=True)
+        x += vol / steps**0.5 * rng.standard_normal(x.shape)
+    cost = np.mean([problem.terminal(point) for point in x])
+    solution = solve(problem, Newton(0.01, max_work=3))
+    assert cost < 1.15
+    assert solution.ci[0] <= cost + 0.03
+    assert 0.5 < solution.y0 < 1.3
