@@ -57,7 +57,7 @@ class Learner(Rounds):
         start = None if survey.is_one_dimensional else Riccati(survey, survey.pilot.points(0).mean(axis=0)).solution()
         if not (self._start_from_riccati(start) or self._start_from_profiles()):
             self._start_from_constant()
-        if survey.rival.lead(float(self.sample.target[0].mean())):
+        if survey.rival.tempts(self.sample):
             self.try_rival()
         if not (survey.nature.affine or self._exact) and self.state == "settled":
             survey.update(self.sample)
@@ -230,14 +230,12 @@ class Learner(Rounds):
         return False
 
     def _settle_at_rival(self) -> bool:
-        """From Riccati's equation about the best of several optima, or else from the paths of the rival's policy."""
+        """From Riccati's equation about an optimum that the paths miss, or else from the paths of its policy."""
         size, rival = self._size(0, 0), self.survey.rival
-        leads = rival.lead(float(self.sample.target[0].mean())) or rival.optima.values.size < 2
-        plan = rival.plans[-1 if leads else 0]
-        if rival.optima.values.size > 1:
+        if (k := rival.choice(self.sample, self.state == "settled")) >= 0:
             self.profiles = []
-            if self._start_from_riccati(Riccati(self.survey, rival.optima.ends[0]).solution(anyhow=True)):
+            if self._start_from_riccati(Riccati(self.survey, rival.optima.ends[k]).solution(anyhow=True)):
                 return True
-        self.stage, self.surrogate, plans = 0, self.constant, np.tile(plan, (size.paths, 1, 1))
+        self.stage, self.surrogate, plans = 0, self.constant, np.tile(rival.plans[k], (size.paths, 1, 1))
         self.sample = follow(self.engine, self.constant, plans, self._level, size.dates, SCATTER)
         return self.sample.usable and self._settle(size)

@@ -38,19 +38,26 @@ class Optima(NamedTuple):
     curvature: float = 1.0
     sign: int = 1
 
-    def unvisited(self, sample: Sample) -> float:
-        """What those that the sample's paths do not go to may add to y0."""
+    def visited(self, sample: Sample) -> np.ndarray:
+        """Whether the sample's paths go to each."""
         if self.values.size < 2:
-            return 0.0
+            return np.ones(self.values.size, bool)
         points = np.nan_to_num(sample.points(-1, 1024))
         nearest = np.linalg.norm((points[:, None] - self.ends) / spread_of(points), axis=2).argmin(axis=1)
         visits = np.bincount(nearest, minlength=self.values.size)
+        if self.curvature == np.inf:
+            return visits >= DUE * visits.max()
+        logs = self.curvature * self.values
+        return visits >= np.maximum(VISITS, DUE * len(points) * np.exp(logs - np.logaddexp.reduce(logs)))
+
+    def unvisited(self, sample: Sample) -> float:
+        """What those that the sample's paths do not go to may add to y0."""
+        if (visited := self.visited(sample)).all():
+            return 0.0
         if self.curvature == np.inf:  # the best alone counts, and noise may have made more of a lesser one
-            reached = max(self.values[visits >= DUE * visits.max()].max(), self.sign * sample.target[0].mean())
+            reached = max(self.values[visited].max(), self.sign * sample.target[0].mean())
             return max(float(self.values[0] - reached), 0.0)
         logs = self.curvature * self.values
-        due = len(points) * np.exp(logs - np.logaddexp.reduce(logs))
-        visited = visits >= np.maximum(VISITS, DUE * due)
         seen, unseen = (np.logaddexp.reduce(logs[part], initial=-np.inf) for part in (visited, ~visited))
         return float(np.logaddexp(0.0, unseen - seen + SLACK)) / self.curvature
 
@@ -58,9 +65,10 @@ class Optima(NamedTuple):
 class Climb:
     """A chain's state is a policy z, and its drift theta. Unless the control is bounded, that is f_z at z."""
 
-    def __init__(self, sketch: Sketch, bounded: bool) -> None:
+    def __init__(self, sketch: Sketch, bounded: bool, span: np.ndarray | None) -> None:
+        """In a game, `span` projects z on the directions that one player controls."""
         self.sketch, self.engine, self.bounded, self._root = sketch, sketch.engine, bounded, sketch.horizon**0.5
-        self._z_size = 1.0
+        self._span, self._z_size = span, 1.0
 
     def optima(self, policies: np.ndarray) -> Optima:
         """Start from the best of each run of the policies, which are in the order of their distance, and from 0."""
@@ -86,6 +94,7 @@ class Climb:
 
     def _best_move(self, state: np.ndarray, last: np.ndarray) -> np.ndarray:
         target = self.sketch.slopes(state[0] * (not self.bounded), state[1])
+        target = target if self._span is None else target @ self._span
         if self.bounded:  # the direction alone counts, however faint the slope
             target *= self._z_size / np.linalg.norm(target, axis=1, keepdims=True)
         way = np.nan_to_num(np.stack([target, self.sketch.theta(target)]) - state, posinf=0.0, neginf=0.0)

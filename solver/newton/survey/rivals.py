@@ -1,7 +1,8 @@
 """Simple policies that head far from the paths, in case Newton settles on a near optimum and overlooks a better one.
 
 Where f is convex in z, it lies above its tangent at any fixed z. The value under that tangent is then a lower
-bound on y0, and for a concave f an upper one.
+bound on y0, and for a concave f an upper one. Any other f is a game, in which one player has the directions of z where
+it is convex, and the other those where it is concave. Each is tried while the other rests, and gives no bound.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,8 @@ FLAT = 1e-4  # a direction with less than this share of the largest curvature gi
 LEAST_GAIN = 0.01  # of what the policy costs: less may be rounding
 STRIDES = 4.0 ** np.arange(1, 5)
 SURE = 4.0  # standard errors
-WITNESSES = 32  # policies, that show how far a bounded control reaches
+WITNESSES = 32  # policies, that show how far a control reaches
+MAX_GAME_DIM = 300
 
 
 class Rival(NamedTuple):
@@ -32,12 +34,49 @@ class Rival(NamedTuple):
     sign: int  # 1 if f is convex in z, -1 if concave, 0 if there is no rival
     bound: float = -np.inf  # times the sign
     distance: float = 0.0  # out to which the profiles must look
-    plans: np.ndarray = np.empty(0)  # that of the best optimum, and last that of the bound
+    plans: np.ndarray = np.empty(0)  # one for each optimum, and last the best of all that were tried
     optima: Optima = Optima()
 
     def lead(self, y0: float) -> float:
         """By how much the bound shows y0 to be wrong."""
         return max(self.bound - self.sign * y0, 0.0)
+
+    def tempts(self, sample: Sample) -> bool:
+        """Whether to iterate from it at once. With no bound, only that shows what an optimum is worth."""
+        if self.bound == -np.inf:
+            return not self.optima.visited(sample).all()
+        return self.lead(float(sample.target[0].mean())) > 0
+
+    def choice(self, sample: Sample, settled: bool) -> int:
+        """The plan to iterate from: that of the best optimum which the paths have not settled on, or else the last."""
+        missed = np.flatnonzero(~(self.optima.visited(sample) & settled))
+        if self.optima.values.size < 2 or not missed.size:
+            return -1
+        return -1 if missed[0] and self.lead(float(sample.target[0].mean())) else int(missed[0])
+
+
+def find_rival(
+    engine: Engine, pilot: Sample, directions: np.ndarray, nature: Nature, whole: bool, decides: bool
+) -> Rival:
+    """`whole` and `decides` are as in `Contest.rival`. Of two players, the one with more to gain counts."""
+    if not (nature.convexity or (nature.curved_in_z and engine.dim <= MAX_GAME_DIM)):
+        return Rival(0)
+    cloud = Cloud.of(engine, pilot, 2 * POLICIES)
+    spans = {nature.convexity: None} if nature.convexity else _players(Sketch(engine, pilot, 1), cloud.z_size)
+    contests = (Contest(Sketch(engine, pilot, sign), cloud, directions, nature, span) for sign, span in spans.items())
+    rivals = [contest.rival(whole, decides) for contest in contests]
+    return max(
+        rivals, key=lambda r: (np.ptp(r.optima.values) if r.optima.values.size else 0.0, r.distance), default=Rival(0)
+    )
+
+
+def _players(sketch: Sketch, size: float) -> dict[int, np.ndarray | None]:
+    """By sign, the projections on the directions in which f bends that way, over a z of that size."""
+    steps = size * np.eye(sketch.engine.dim)
+    secants = np.nan_to_num(sketch.theta(steps) - sketch.theta(-steps), posinf=0.0, neginf=0.0)
+    bends, axes = np.linalg.eigh(secants + secants.T)
+    own = {sign: axes[:, sign * bends > FLAT * np.abs(bends).max()] for sign in (1, -1)}
+    return {sign: columns @ columns.T for sign, columns in own.items() if columns.size}
 
 
 def follow(engine: Engine, constant: Surrogate, plans: np.ndarray, level: int, dates: int, scatter: float) -> Sample:
@@ -51,12 +90,15 @@ def follow(engine: Engine, constant: Surrogate, plans: np.ndarray, level: int, d
 class Contest:
     """Policies in random directions, and along the given ones, at distances from near to very far."""
 
-    def __init__(self, engine: Engine, pilot: Sample, directions: np.ndarray, nature: Nature) -> None:
-        self.engine, self.pilot, self.nature, self.sign = engine, pilot, nature, nature.convexity
-        rng, self._root, self._cloud = engine.rng(), engine.problem.horizon**0.5, Cloud.of(engine, pilot, 2 * POLICIES)
+    def __init__(
+        self, sketch: Sketch, cloud: Cloud, directions: np.ndarray, nature: Nature, span: np.ndarray | None
+    ) -> None:
+        self.sketch, self.engine, self.sign, self.nature = sketch, sketch.engine, sketch.sign, nature
+        rng, self._root, self._cloud, self._span = self.engine.rng(), sketch.horizon**0.5, cloud, span
         units = directions[rng.integers(len(directions), size=POLICIES)] * rng.choice([-1.0, 1.0], (POLICIES, 1))
         units[::2] = rng.standard_normal(units[::2].shape)
-        units /= np.linalg.norm(units, axis=1, keepdims=True)
+        units = units if span is None else units @ span
+        units /= np.linalg.norm(units, axis=1, keepdims=True) + 1e-300
         self.distances, size = NEAREST * (FARTHEST / NEAREST) ** rng.random(POLICIES), self._cloud.z_size
         below, here, above, beyond = (self._f(k * size * units) for k in range(-1, 3))
         bends = np.abs(below - 2 * here + above)
@@ -68,23 +110,23 @@ class Contest:
     def rival(self, whole: bool, decides: bool) -> Rival:
         """Profiles of the `whole` equation see all the optima within their distance.
 
-        A tangent of f bounds nothing if f is curved in y, or if an event `decides`.
+        A tangent of f bounds nothing if f is curved in y, or in a game, or if an event `decides`.
         """
-        sketch, firm = Sketch(self.engine, self.pilot, self.sign), not (decides or self.nature.curved_in_y)
+        sketch, firm = self.sketch, bool(self.nature.convexity) and not (decides or self.nature.curved_in_y)
+        thetas = sketch.theta(self.policies[:WITNESSES]) if self.bounded or not firm else None
+        if thetas is not None and not np.linalg.norm(thetas[:, None] - thetas, axis=2).max() * self._root > APART:
+            return Rival(0)
         if self.bounded:
-            thetas = sketch.theta(self.policies[:WITNESSES])
-            if not np.linalg.norm(thetas[:, None] - thetas, axis=2).max() * self._root > APART:
-                return Rival(0)
             gains = self._f(np.tile(self.policies[0], (POLICIES, 1))) - self._f(0 * self.policies)
             firm &= bool(np.ptp(gains) <= FLAT * np.abs(gains).max())  # else a push may exceed the bounds elsewhere
         plans, distance = np.stack([self.policies, 0 * self.policies], axis=1), 0.0
-        best = np.argsort(-self._values(plans), kind="stable")[:FINALISTS] if not decides else np.zeros(0, int)
-        if self.nature.curvature < np.inf and not self.engine.events.has_values:
+        best = np.argsort(-self._values(plans), kind="stable")[:FINALISTS] if firm else np.zeros(0, int)
+        if firm and self.nature.curvature < np.inf and not self.engine.events.has_values:
             self._refuse_blow_up(int(best[0]))
         optima, found = Optima(), plans[:0]
         if self.bounded or not (whole and firm):
-            optima = Climb(sketch, self.bounded).optima(self.policies[np.argsort(self.distances)])
-            found = self._plans(optima, sketch)
+            optima = Climb(sketch, self.bounded, self._span).optima(self.policies[np.argsort(self.distances)])
+            found = self._plans(optima)
             distance = np.linalg.norm(optima.drifts, axis=1).max(initial=0.0) * self._root * (len(found) > 1)
         finalists = np.concatenate([plans[best], found[:FINALISTS]])
         if not len(finalists):
@@ -92,15 +134,15 @@ class Contest:
         bounds = self._bounds(finalists) if firm else np.full(len(finalists), -np.inf)
         if firm and not self.bounded:
             distance = max(distance, self.distances[best[bounds[:FINALISTS].argmax()]])
-        chosen = np.concatenate([found[:1], finalists[[bounds.argmax()] * (firm or not len(found))]])
-        return Rival(self.sign, float(bounds.max()), float(distance), chosen, Optima() if whole else optima)
+        plans = np.concatenate([found, finalists[[bounds.argmax()]]])
+        return Rival(self.sign, float(bounds.max()), float(distance), plans, Optima() if whole else optima)
 
-    def _plans(self, optima: Optima, sketch: Sketch) -> np.ndarray:
+    def _plans(self, optima: Optima) -> np.ndarray:
         """No z gives a bounded control less than full speed. So any one is taken, and a push makes up the rest."""
         if not self.bounded:
             return np.stack([self._convex(optima.policies), 0 * optima.policies], axis=1)
         policies = np.tile(self.policies[0], (len(optima.drifts), 1))
-        return np.stack([policies, (optima.drifts - sketch.theta(policies)) * self._root], axis=1)
+        return np.stack([policies, (optima.drifts - self.sketch.theta(policies)) * self._root], axis=1)
 
     def _f(self, z: np.ndarray) -> np.ndarray:
         """At points on the paths."""
@@ -116,7 +158,7 @@ class Contest:
     def _values(self, plans: np.ndarray, finer: int = 0) -> np.ndarray:
         """Of one path each, times the sign."""
         still = Surrogate.constant(self.engine.structure.y_typical)
-        found = follow(self.engine, still, plans, self.pilot.level + finer, 1, 0.0).target[0]
+        found = follow(self.engine, still, plans, self.sketch.level + finer, 1, 0.0).target[0]
         return np.where(np.isfinite(found), self.sign * found, -np.inf)
 
     def _bounds(self, plans: np.ndarray) -> np.ndarray:

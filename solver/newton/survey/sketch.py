@@ -24,6 +24,7 @@ class Sketch:
     def __init__(self, engine: Engine, pilot: Sample, sign: int) -> None:
         """Values are multiplied by `sign`, so that more is better."""
         self.engine, self.sign, self.horizon, events = engine, sign, engine.problem.horizon, engine.events
+        self.level = pilot.level
         self.start, end = (pilot.points(date).mean(axis=0) for date in (0, -1))
         self.middle, self.spread = (self.start + end) / 2, spread_of(pilot.points(-1))
         self.sigma = respond(engine.dynamics, self.horizon / 2, self.middle, np.eye(engine.dim))[1]

@@ -22,6 +22,7 @@ STEP, SINGLE_STEP = 1e-7, 1e-3  # of differences, as a share of the size of y or
 class Nature(NamedTuple):
     affine: bool  # in y and z together, so that R has no bias under any surrogate
     curved_in_y: bool
+    curved_in_z: bool
     convexity: int  # 1 or -1 if f is convex or concave in z, else 0
     growth: float  # the largest f_y over the range of Y, times the horizon, or 0
     sweep: float  # by how many standard deviations the drift f_z differs over that range
@@ -92,7 +93,8 @@ def examine(engine: Engine, sample: Sample, reads_x: bool, reads_z: bool) -> tup
     growth, sweep = np.max([(0.0, 0.0), *speeds], axis=0).tolist()
     wider, narrower = (call_rows(driver, cloud.t, cloud.x, k * y, k * z) for k in (1 + SINGLE_STEP, 1 - SINGLE_STEP))
     conical = np.mean(np.abs(wider - 2 * here + narrower) > STRAIGHT * SINGLE_STEP * np.abs(here)) < 0.1
-    return structure, Nature(affine, bool(in_y.any()), convexity, growth, sweep, curvature, exponent, bool(conical))
+    curved = bool(in_y.any()), bool(in_z.any())
+    return structure, Nature(affine, *curved, convexity, growth, sweep, curvature, exponent, bool(conical))
 
 
 def _ranges(engine: Engine, sample: Sample) -> list[tuple[float, float]]:

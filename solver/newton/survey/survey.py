@@ -15,7 +15,7 @@ from .candidates import candidates, slope_of, with_leaders
 from .dated import decides, follows_moves, moved_below_zero
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
 from .rare import ALIKE, event_directions
-from .rivals import Contest, Rival
+from .rivals import find_rival
 from .schedule import timeline_of
 from .slopes import Landscape
 from .structure import arguments_read, examine, merge
@@ -82,10 +82,8 @@ class Survey:
             events = event_directions(engine, self.pilot)
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
-        self.rival = Rival(0)
-        if self.nature.convexity:
-            whole = self.lines.whole and bool(self.lines.features)
-            self.rival = Contest(engine, self.pilot, self.directions, self.nature).rival(whole, self.decides)
+        whole = self.lines.whole and bool(self.lines.features)
+        self.rival = find_rival(engine, self.pilot, self.directions, self.nature, whole, self.decides)
 
     @property
     def jumps(self) -> bool:

@@ -76,6 +76,26 @@ def test_one_that_an_early_event_pays_for_is_counted():
     assert solution.ci[1] - solution.ci[0] < 3
 
 
+def test_it_is_found_in_a_game():
+    """The opponent has a coordinate of its own, in which g has the slope 1/2."""
+    problem, truth = two_targets(6, 3.0, 0.4)
+    g, vol = problem.terminal, 20**-0.5
+
+    def driver(t, x, y, z):
+        return 2 * z[6] ** 2 - 10 * (z[:6] @ z[:6])
+
+    game = Problem(Brownian(7, vol=vol), driver, lambda x: g(x[:6]) + x[6] / 2, 1)
+    assert_ok_around(game, truth + 2 * (vol / 2) ** 2, rtol=0.01)
+
+
+def test_it_is_found_though_f_is_concave_only_where_y_is_positive():
+    """The equation of exp(u / 5)."""
+    problem, truth = two_targets(6, 3.0, 0.4)
+    g = problem.terminal
+    changed = replace(problem, driver=lambda t, x, y, z: -50.5 * (z @ z) / y, terminal=lambda x: np.exp(g(x) / 5))
+    assert_ok_around(changed, math.exp(truth / 5), rtol=0.01)
+
+
 def test_a_plateau_does_not_hide_it():
     def bump(s):
         return 15 * max(1 - 2 * (s - 3) ** 2, 0.0)
