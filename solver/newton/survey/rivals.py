@@ -42,10 +42,8 @@ class Rival(NamedTuple):
         return max(self.bound - self.sign * y0, 0.0)
 
     def tempts(self, sample: Sample) -> bool:
-        """Whether to iterate from it at once. With no bound, only that shows what an optimum is worth."""
-        if self.bound == -np.inf:
-            return not self.optima.visited(sample).all()
-        return self.lead(float(sample.target[0].mean())) > 0
+        """Whether to iterate from it at once. The sketch is too rough to rule an optimum out."""
+        return self.lead(float(sample.target[0].mean())) > 0 or not self.optima.visited(sample).all()
 
     def choice(self, sample: Sample, settled: bool) -> int:
         """The plan to iterate from: that of the best optimum which the paths have not settled on, or else the last."""
@@ -55,16 +53,14 @@ class Rival(NamedTuple):
         return -1 if missed[0] and self.lead(float(sample.target[0].mean())) else int(missed[0])
 
 
-def find_rival(
-    engine: Engine, pilot: Sample, directions: np.ndarray, nature: Nature, whole: bool, decides: bool
-) -> Rival:
-    """`whole` and `decides` are as in `Contest.rival`. Of two players, the one with more to gain counts."""
+def find_rival(engine: Engine, pilot: Sample, directions: np.ndarray, nature: Nature, decides: bool) -> Rival:
+    """Of two players, the one with more to gain counts."""
     if not (nature.convexity or (nature.curved_in_z and engine.dim <= MAX_GAME_DIM)):
         return Rival(0)
     cloud = Cloud.of(engine, pilot, 2 * POLICIES)
     spans = {nature.convexity: None} if nature.convexity else _players(Sketch(engine, pilot, 1), cloud.z_size)
     contests = (Contest(Sketch(engine, pilot, sign), cloud, directions, nature, span) for sign, span in spans.items())
-    rivals = [contest.rival(whole, decides) for contest in contests]
+    rivals = [contest.rival(decides) for contest in contests]
     return max(
         rivals, key=lambda r: (np.ptp(r.optima.values) if r.optima.values.size else 0.0, r.distance), default=Rival(0)
     )
@@ -107,11 +103,8 @@ class Contest:
         lengths = self.distances / self._root / self.curvature
         self.policies = self._convex(np.nan_to_num(self.sign * units * lengths[:, None], posinf=0.0, neginf=0.0))
 
-    def rival(self, whole: bool, decides: bool) -> Rival:
-        """Profiles of the `whole` equation see all the optima within their distance.
-
-        A tangent of f bounds nothing if f is curved in y, or in a game, or if an event `decides`.
-        """
+    def rival(self, decides: bool) -> Rival:
+        """A tangent of f bounds nothing if f is curved in y, or in a game, or if an event `decides`."""
         sketch, firm = self.sketch, bool(self.nature.convexity) and not (decides or self.nature.curved_in_y)
         thetas = sketch.theta(self.policies[:WITNESSES]) if self.bounded or not firm else None
         if thetas is not None and not np.linalg.norm(thetas[:, None] - thetas, axis=2).max() * self._root > APART:
@@ -119,15 +112,13 @@ class Contest:
         if self.bounded:
             gains = self._f(np.tile(self.policies[0], (POLICIES, 1))) - self._f(0 * self.policies)
             firm &= bool(np.ptp(gains) <= FLAT * np.abs(gains).max())  # else a push may exceed the bounds elsewhere
-        plans, distance = np.stack([self.policies, 0 * self.policies], axis=1), 0.0
+        plans = np.stack([self.policies, 0 * self.policies], axis=1)
         best = np.argsort(-self._values(plans), kind="stable")[:FINALISTS] if firm else np.zeros(0, int)
         if firm and self.nature.curvature < np.inf and not self.engine.events.has_values:
             self._refuse_blow_up(int(best[0]))
-        optima, found = Optima(), plans[:0]
-        if self.bounded or not (whole and firm):
-            optima = Climb(sketch, self.bounded, self._span).optima(self.policies[np.argsort(self.distances)])
-            found = self._plans(optima)
-            distance = np.linalg.norm(optima.drifts, axis=1).max(initial=0.0) * self._root * (len(found) > 1)
+        optima = Climb(sketch, self.bounded, self._span).optima(self.policies[np.argsort(self.distances)])
+        found = self._plans(optima)
+        distance = np.linalg.norm(optima.drifts, axis=1).max(initial=0.0) * self._root * (len(found) > 1)
         finalists = np.concatenate([plans[best], found[:FINALISTS]])
         if not len(finalists):
             return Rival(0)
@@ -135,7 +126,7 @@ class Contest:
         if firm and not self.bounded:
             distance = max(distance, self.distances[best[bounds[:FINALISTS].argmax()]])
         plans = np.concatenate([found, finalists[[bounds.argmax()]]])
-        return Rival(self.sign, float(bounds.max()), float(distance), plans, Optima() if whole else optima)
+        return Rival(self.sign, float(bounds.max()), float(distance), plans, optima)
 
     def _plans(self, optima: Optima) -> np.ndarray:
         """No z gives a bounded control less than full speed. So any one is taken, and a push makes up the rest."""
@@ -158,7 +149,7 @@ class Contest:
     def _values(self, plans: np.ndarray, finer: int = 0) -> np.ndarray:
         """Of one path each, times the sign."""
         still = Surrogate.constant(self.engine.structure.y_typical)
-        found = follow(self.engine, still, plans, self.sketch.level + finer, 1, 0.0).target[0]
+        found = follow(self.engine, still, plans, self.sketch.pilot.level + finer, 1, 0.0).target[0]
         return np.where(np.isfinite(found), self.sign * found, -np.inf)
 
     def _bounds(self, plans: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ A policy is a z, at which f is linearised, and `theta` is the drift that it give
 all that is worth steering for, so the path may also *rest* after such a date: it then has the policy 0.
 """
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...paths.lanes import LANES
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import call_rows, differences, spread_of
+from .reach import effective_sigma
 
 STEP = 1e-3  # of differences, in standard deviations, or as a share of z
 MOST_NUMBERS = 2**18  # in the rows that are followed at once
@@ -24,10 +26,9 @@ class Sketch:
     def __init__(self, engine: Engine, pilot: Sample, sign: int) -> None:
         """Values are multiplied by `sign`, so that more is better."""
         self.engine, self.sign, self.horizon, events = engine, sign, engine.problem.horizon, engine.events
-        self.level = pilot.level
+        self.pilot = pilot
         self.start, end = (pilot.points(date).mean(axis=0) for date in (0, -1))
         self.middle, self.spread = (self.start + end) / 2, spread_of(pilot.points(-1))
-        self.sigma = respond(engine.dynamics, self.horizon / 2, self.middle, np.eye(engine.dim))[1]
         self._drift = self._mean_drift(pilot) if events.functions[:, 0].any() else (end - self.start) / self.horizon
         dates = events.dates
         if events.obstacle.address:
@@ -36,7 +37,16 @@ class Sketch:
         paid = events.dates[np.unique(events.places[events.functions[:, 2] != 0])]
         paid = paid[:: -max(-(-paid.size // RESTS), 1)] if paid.size <= FEW_DATES else paid[:0]
         self._rests = [self.horizon, *paid.tolist()]
-        self._idle = self.theta(np.zeros((1, engine.dim))) @ self.sigma.T
+
+    @cached_property
+    def _sigmas(self) -> np.ndarray:
+        """For each rest."""
+        return np.array([effective_sigma(self.engine, self.pilot, self.spread, rest) for rest in self._rests])
+
+    @cached_property
+    def _idle(self) -> np.ndarray:
+        """The push of the policy 0."""
+        return self.theta(np.zeros((1, self.engine.dim))) @ self._sigmas[0].T
 
     def _mean_drift(self, pilot: Sample) -> np.ndarray:
         """What the paths' mean does between the moves."""
@@ -56,13 +66,13 @@ class Sketch:
         return differences(dynamics.model.driver, self.horizon / 2, x, structure.y_typical, z, steps, in_z=True) / steps
 
     def ends(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        pushes = theta @ self.sigma.T
+        pushes = theta @ self._sigmas.mT
         best = self._payoffs(z, np.sum(theta * z, axis=1), pushes, walled=True).argmax(axis=0)
-        return np.array([self._path(pushes, rest)[-1][1] for rest in self._rests])[best, np.arange(len(z))]
+        return np.array([path[-1][1] for path in map(self._path, pushes, self._rests)])[best, np.arange(len(z))]
 
     def values(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """Minus infinity if the path leaves the domain."""
-        return self._payoffs(z, np.sum(theta * z, axis=1), theta @ self.sigma.T, walled=True).max(axis=0)
+        return self._payoffs(z, np.sum(theta * z, axis=1), theta @ self._sigmas.mT, walled=True).max(axis=0)
 
     def slopes(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """The mean z that each path's own payoff has, until it rests. At an optimum it is the policy."""
@@ -70,13 +80,14 @@ class Sketch:
         nudges = np.vstack([np.zeros(d), np.diag(STEP * self.spread / self.horizon)])
         parts = min(len(z), 1 + len(z) * nudges.size * self._times.size // MOST_NUMBERS)
         for policies, drifts in zip(np.array_split(z, parts), np.array_split(theta, parts), strict=True):
-            pushes = ((drifts @ self.sigma.T)[:, None] + nudges).reshape(-1, d)
+            pushes = ((drifts @ self._sigmas.mT)[:, :, None] + nudges).reshape(len(self._rests), -1, d)
             leans = np.sum(drifts * policies, axis=1).repeat(d + 1)
             values = self._payoffs(policies.repeat(d + 1, axis=0), leans, pushes).reshape(-1, len(drifts), d + 1)
             best = values[:, :, 0].argmax(axis=0)
             values, shares = values[best, np.arange(best.size)], np.take(self._rests, best)[:, None] / self.horizon
-            found.append((values[:, 1:] - values[:, :1]) / shares)
-        return self.sign * np.vstack(found) / (STEP * self.spread) @ self.sigma
+            loads = (values[:, 1:] - values[:, :1]) / (shares * STEP * self.spread) @ self._sigmas
+            found.append(loads[best, np.arange(best.size)])
+        return self.sign * np.vstack(found)
 
     def _path(self, pushes: np.ndarray, rest: float) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each stretch between dates, the states halfway and at its end, given a drift of the state."""
@@ -88,12 +99,11 @@ class Sketch:
         return found
 
     def _payoffs(self, z: np.ndarray, leans: np.ndarray, pushes: np.ndarray, walled: bool = False) -> np.ndarray:
-        """By rest and path. `leans` is theta.z."""
+        """By rest and path, as `pushes` are. `leans` is theta.z."""
         engine, times, found = self.engine, self._times, []
         dynamics, typical = engine.dynamics, engine.structure.y_typical
         engine.work += (times.size - 1) * len(self._rests) * PIECE_WORK + len(z) * self.cost
-        for rest in self._rests:
-            path = self._path(pushes, rest)
+        for rest, path in zip(self._rests, map(self._path, pushes, self._rests), strict=True):
             y = call_rows(dynamics.model.terminal, 0.0, dynamics.to_space(path[-1][1]))
             for n, (middle, end) in reversed(list(enumerate(path))):
                 if n + 1 < len(path):

@@ -12,7 +12,9 @@ from ..walk.engine import Engine
 from ..walk.linear import RADIAL
 from ..walk.sample import Sample
 from .candidates import candidates, slope_of, with_leaders
+from .carried import is_carried
 from .dated import decides, follows_moves, moved_below_zero
+from .optima import Optima
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
 from .rare import ALIKE, event_directions
 from .rivals import find_rival
@@ -82,8 +84,12 @@ class Survey:
             events = event_directions(engine, self.pilot)
             known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, events[~known]])
-        whole = self.lines.whole and bool(self.lines.features)
-        self.rival = find_rival(engine, self.pilot, self.directions, self.nature, whole, self.decides)
+        self.rival = find_rival(engine, self.pilot, self.directions, self.nature, self.decides)
+        if self.lines.whole and self.lines.features and self.rival.optima.values.size > 1:
+            if not is_carried(engine, self.pilot, self.lines.features, self.rival.optima.ends):
+                self.lines = self.lines._replace(whole=False)
+            elif engine.dim == 1 or (steady.drift and steady.vol):  # the profiles will weigh them all
+                self.rival = self.rival._replace(optima=Optima())
 
     @property
     def jumps(self) -> bool:

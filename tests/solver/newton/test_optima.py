@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import expm
 from scipy.stats import norm
 from support.newton import assert_ok_around
 
-from sparse_bsde.solver import Brownian, Event, Newton, Problem, solve
+from sparse_bsde.solver import Brownian, Diffusion, Event, Newton, Problem, solve
 
 
 def holds(solution, truth):
@@ -94,6 +95,37 @@ def test_it_is_found_though_f_is_concave_only_where_y_is_positive():
     g = problem.terminal
     changed = replace(problem, driver=lambda t, x, y, z: -50.5 * (z @ z) / y, terminal=lambda x: np.exp(g(x) / 5))
     assert_ok_around(changed, math.exp(truth / 5), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "vol", "far"),
+    [
+        (1.2 * np.eye(3), [0.15, 0.15, 0.15], [2.0, -1.5, 2.0]),
+        (np.array([[0, 2.0, 0], [0, 0, 0], [0, 0, 0]]), [0.01, 0.3, 0.2], [2.0, 0.0, 0.0]),
+    ],
+    ids=["growth", "inertia"],
+)
+def test_it_is_found_where_the_drift_carries_the_paths_there(matrix, vol, far):
+    """X is Gaussian, with the covariance of Van Loan's formula. Near the paths, g is a sum over the coordinates."""
+    c, gain, costs, far = 30.0, 0.4, np.array([3.0, 1.0, 2.0]), np.array(far)
+    flow = expm(np.block([[-matrix, np.diag(vol) ** 2], [0 * matrix, matrix.T]]))
+    covariance = flow[3:, 3:].T @ flow[:3, 3:]
+    bonus = far @ np.linalg.solve(np.diag(1 / costs) + c * covariance, far) / 2 + gain
+
+    def terminal(x):
+        a, b = np.sum(costs * x * x) / 2, np.sum(costs * (x - far) ** 2) / 2 - bonus
+        return 1 + min(a, b) - np.log(1 + np.exp(-c * abs(a - b))) / c
+
+    truth = 1 + (np.linalg.slogdet(np.eye(3) + c * costs * covariance)[1] / 2 - np.logaddexp(0, c * gain)) / c
+    forward = Diffusion(3, 0.0, lambda t, x: matrix @ x, vol)
+    assert_ok_around(Problem(forward, lambda t, x, y, z: -c / 2 * (z @ z), terminal, 1), truth, rtol=0.01)
+
+
+def test_it_is_found_under_a_volatility_that_comes_late():
+    """The variance at the horizon is as before."""
+    problem, truth = two_targets(6, 3.0, 0.4)
+    forward = Diffusion(6, 0.0, vol=lambda t, x: np.full(6, t * t / 2))
+    assert_ok_around(replace(problem, forward=forward), truth, rtol=0.01)
 
 
 def test_a_plateau_does_not_hide_it():
