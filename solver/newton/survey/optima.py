@@ -15,8 +15,9 @@ from ..walk.sample import Sample
 from .cloud import spread_of
 from .sketch import Sketch
 
-CHAINS, FEWEST, ITERATIONS = 32, 8, 16
-WORK = 0.05  # for all chains, unless they are the fewest
+CHAINS, FEWEST, ITERATIONS = 256, 8, 16
+RUN = 8  # policies, of which the best starts a chain
+WORK, ROW_WORK = 3e-3, 1e-8  # for one move of all chains, unless they are the fewest; and for a coordinate of a path
 STRIDES, MOMENTA = 4.0 ** -np.arange(6), (0.0, 0.8)
 STILL = 0.05  # the move of a chain that has arrived, in standard deviations
 APART = 2.0  # standard deviations: the paths themselves mingle optima that are nearer
@@ -71,28 +72,37 @@ class Climb:
         self._span, self._z_size = span, 1.0
 
     def optima(self, policies: np.ndarray) -> Optima:
-        """Start from the best of each run of the policies, which are in the order of their distance, and from 0."""
-        cost = ITERATIONS * (self.engine.dim + 2 * STRIDES.size) * self.sketch.cost
-        chains = int(np.clip(WORK / cost, FEWEST, CHAINS))
-        z = policies[:: max(len(policies) // (4 * chains), 1)][: 4 * chains]
+        """Start from 0, and from the best of each run of the policies, which are in the order of their distance."""
+        cost = (self.engine.dim + 2 * STRIDES.size) * (self.sketch.cost + ROW_WORK * self.engine.dim)
+        chains = 2 ** int(np.log2(np.clip(WORK / cost, FEWEST, CHAINS)))
+        home = np.stack([0 * policies[:1], self.sketch.theta(0 * policies[:1])])
+        z = policies[:: max(len(policies) // (RUN * chains), 1)]
         starts = np.stack([z, self.sketch.theta(z)])
-        home = np.stack([0 * z[:1], self.sketch.theta(0 * z[:1])])
         if self.bounded:
             self._z_size = float(np.linalg.norm(z, axis=1).max())
             starts = home + (starts - home) * np.linspace(0, 1, len(z) + 1)[1:, None]
-        chosen = 4 * np.arange(chains) + self._value(*starts).reshape(chains, 4).argmax(axis=1)
+        chosen = len(z) // chains * np.arange(chains) + self._value(*starts).reshape(chains, -1).argmax(axis=1)
         state = np.concatenate([home, starts[:, chosen]], axis=1)
         move = np.zeros(state.shape)
         for _ in range(ITERATIONS):
-            move = self._best_move(state, move)
+            move, values = self._best_move(state, move)
             state = state + move
             if not self.bounded:
                 state[1] = self.sketch.theta(state[0])
+            kept = self._leaders(state[1], values)
+            state, move = state[:, kept], move[:, kept]
             if np.linalg.norm(move[1], axis=1).max() * self._root < STILL:
                 break
         return self._distinct(state[0], state[1], stranded=np.array_equal(state[:, :1], home))
 
-    def _best_move(self, state: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def _leaders(self, theta: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The first chain, and those with no better one near, since chains that have met would go on together."""
+        squares, ranks = np.sum(theta**2, axis=1), np.argsort(np.argsort(-values))
+        near = (squares[:, None] + squares - 2 * theta @ theta.T) * self._root**2 < APART**2
+        return np.flatnonzero(~np.any(near & (ranks < ranks[:, None]), axis=1) | (np.arange(ranks.size) == 0))
+
+    def _best_move(self, state: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """And the value that it reaches."""
         target = self.sketch.slopes(state[0] * (not self.bounded), state[1])
         target = target if self._span is None else target @ self._span
         if self.bounded:  # the direction alone counts, however faint the slope
@@ -102,7 +112,7 @@ class Climb:
         steps = (*STRIDES, *STRIDES / 2) if self.bounded else STRIDES
         moves = np.stack([0 * way, *(a * way + b * last for a in steps for b in MOMENTA[: 2 - self.bounded])], axis=1)
         values = self._value(*(state[:, None] + moves).reshape(2, -1, self.engine.dim)).reshape(moves.shape[1:3])
-        return moves[:, values.argmax(axis=0), np.arange(state.shape[1])]
+        return moves[:, values.argmax(axis=0), np.arange(state.shape[1])], values.max(axis=0)
 
     def _distinct(self, z: np.ndarray, theta: np.ndarray, stranded: bool) -> Optima:
         """If the first chain is `stranded` on a plateau, so is Newton's iteration, though no dip holds it there."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import exprel
 
 from ...paths.dynamics import respond
 from ...paths.lanes import LANES
@@ -77,17 +78,21 @@ class Sketch:
     def slopes(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """The mean z that each path's own payoff has, until it rests. At an optimum it is the policy."""
         d, found = self.engine.dim, []
-        nudges = np.vstack([np.zeros(d), np.diag(STEP * self.spread / self.horizon)])
+        # The last row lowers the running cost instead, which gives the weight of the time spent steering.
+        nudges = np.vstack([np.zeros(d), np.diag(STEP * self.spread), np.zeros(d)])
+        relief = STEP * self.engine.events.size / self.horizon
         parts = min(len(z), 1 + len(z) * nudges.size * self._times.size // MOST_NUMBERS)
         for policies, drifts in zip(np.array_split(z, parts), np.array_split(theta, parts), strict=True):
-            pushes = ((drifts @ self._sigmas.mT)[:, :, None] + nudges).reshape(len(self._rests), -1, d)
-            leans = np.sum(drifts * policies, axis=1).repeat(d + 1)
-            values = self._payoffs(policies.repeat(d + 1, axis=0), leans, pushes).reshape(-1, len(drifts), d + 1)
-            best = values[:, :, 0].argmax(axis=0)
-            values, shares = values[best, np.arange(best.size)], np.take(self._rests, best)[:, None] / self.horizon
-            loads = (values[:, 1:] - values[:, :1]) / (shares * STEP * self.spread) @ self._sigmas
-            found.append(loads[best, np.arange(best.size)])
-        return self.sign * np.vstack(found)
+            pushes = (drifts @ self._sigmas.mT)[:, :, None] + nudges / self.horizon
+            leans = np.sum(drifts * policies, axis=1)[:, None] - relief * (np.arange(d + 2) > d)
+            values = self._payoffs(policies.repeat(d + 2, axis=0), leans.ravel(), pushes.reshape(len(pushes), -1, d))
+            values = values.reshape(-1, len(drifts), d + 2)
+            changes = values[:, :, 1:] - values[:, :, :1]
+            loads = (
+                changes[:, :, :-1] / changes[:, :, -1:] * (relief * self.horizon / STEP / self.spread) @ self._sigmas
+            )
+            found.append(loads[values[:, :, 0].argmax(axis=0), np.arange(len(drifts))])
+        return np.vstack(found)
 
     def _path(self, pushes: np.ndarray, rest: float) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each stretch between dates, the states halfway and at its end, given a drift of the state."""
@@ -101,17 +106,30 @@ class Sketch:
     def _payoffs(self, z: np.ndarray, leans: np.ndarray, pushes: np.ndarray, walled: bool = False) -> np.ndarray:
         """By rest and path, as `pushes` are. `leans` is theta.z."""
         engine, times, found = self.engine, self._times, []
-        dynamics, typical = engine.dynamics, engine.structure.y_typical
+        dynamics = engine.dynamics
         engine.work += (times.size - 1) * len(self._rests) * PIECE_WORK + len(z) * self.cost
         for rest, path in zip(self._rests, map(self._path, pushes, self._rests), strict=True):
             y = call_rows(dynamics.model.terminal, 0.0, dynamics.to_space(path[-1][1]))
             for n, (middle, end) in reversed(list(enumerate(path))):
                 if n + 1 < len(path):
                     y = engine.events.before(dynamics, times[n + 1], end, y[:, None])[:, 0]
-                t, x, steered = times[n : n + 2].mean(), dynamics.to_space(middle), times[n] < rest
-                running = call_rows(dynamics.model.driver, t, x, typical, z if steered else 0 * z) - steered * leans
-                y = y + (times[n + 1] - times[n]) * running
+                steered = times[n] < rest
+                y = self._flow(
+                    y, times[n], times[n + 1], dynamics.to_space(middle), z if steered else 0 * z, steered * leans
+                )
                 if walled and engine.walls.shape:
                     y[engine.walls.depths(end) <= 0] = np.nan
             found.append(np.where(np.isfinite(y), self.sign * y, -np.inf))
         return np.array(found)
+
+    def _flow(
+        self, y: np.ndarray, early: float, late: float, x: np.ndarray, z: np.ndarray, leans: np.ndarray
+    ) -> np.ndarray:
+        """Take y back over a stretch, under the tangent of f at the typical y."""
+        driver, structure, t = self.engine.dynamics.model.driver, self.engine.structure, (early + late) / 2
+        f = call_rows(driver, t, x, structure.y_typical, z)
+        if not structure.y_step:
+            return y + (late - early) * (f - leans)
+        step = max(structure.y_step, STEP * abs(structure.y_typical))
+        rate = (call_rows(driver, t, x, structure.y_typical + step, z) - f) / step
+        return y + (late - early) * exprel(rate * (late - early)) * (f + rate * (y - structure.y_typical) - leans)
