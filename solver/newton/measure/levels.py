@@ -75,6 +75,8 @@ class Levels:
             self._next += 1
         self._plans: dict[float, np.ndarray] = {}
         if self.finite:
+            finer = np.maximum.accumulate([rung.extremes for rung in self.rungs[::-1]])[::-1]
+            summaries = [rung.summary(self._size, seen) for rung, seen in zip(self.rungs, finer, strict=True)]
             self._means, self._covariances, self.versions = map(np.array, zip(*summaries, strict=True))
             self.reading = self._read(np.ones(len(self.rungs)))
             self._weigh_bias()

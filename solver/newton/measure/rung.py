@@ -105,15 +105,23 @@ class Rung:
         """The square of the mean of |R - v|: like the loss, but steady under heavy tails."""
         return float(self._sizes / self.paths) ** 2
 
-    def summary(self, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @property
+    def extremes(self) -> np.ndarray:
+        """How far from its mean each quantity has been seen."""
+        means = self._sums.sum(axis=0) / self.paths
+        return np.maximum(self.high - means, means - self.low)
+
+    def summary(self, size: float, finer: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The two means, their covariance, and which versions they are, given the size of R.
 
         The covariance adds the weight of one more path as extreme as any seen. That covers heavy tails, and a jump
-        that all scramblings happen to place alike.
+        that all scramblings happen to place alike. The extremes of `finer` rungs count too: else a rung that has yet
+        to meet a rare payoff would seem exact, and overrule one that has.
         """
         means = self._sums.sum(axis=0) / self.paths
         centred = self._sums / (self.blocks * LANES) - means
-        extreme = np.maximum(self.high - means, means - self.low)
+        extreme = self.extremes
+        extreme[FINE::BARE_FINE] = np.fmax(extreme, finer)[FINE::BARE_FINE]
         if self.paths * self._hazards.survival < FEW:
             extreme = np.maximum(extreme, self._hazards.late.repeat(2))
         apart = self._apart > APART  # twins may then fall on either side of a jump, or of a spike's edge

@@ -112,6 +112,9 @@ class Climb:
         steps = (*STRIDES, *STRIDES / 2) if self.bounded else STRIDES
         moves = np.stack([0 * way, *(a * way + b * last for a in steps for b in MOMENTA[: 2 - self.bounded])], axis=1)
         values = self._value(*(state[:, None] + moves).reshape(2, -1, self.engine.dim)).reshape(moves.shape[1:3])
+        # The first chain stands for Newton's iteration, so it must not leap a dip.
+        lengths = np.linalg.norm(np.vstack([last[1, :1], moves[1, :, 0]]), axis=1) * self._root
+        values[lengths[1:] > max(2 * lengths[0], APART / 2), 0] = -np.inf
         return moves[:, values.argmax(axis=0), np.arange(state.shape[1])], values.max(axis=0)
 
     def _distinct(self, z: np.ndarray, theta: np.ndarray, stranded: bool) -> Optima:

@@ -14,11 +14,14 @@ from support.newton import engine_for
 
 from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
+from sparse_bsde.solver.newton.measure.levels import Levels
 from sparse_bsde.solver.newton.measure.probe import Probe
+from sparse_bsde.solver.newton.measure.rung import Hazards
 from sparse_bsde.solver.newton.surrogate.function import Surrogate
 from sparse_bsde.solver.newton.survey.cloud import spread_out
 from sparse_bsde.solver.newton.survey.survey import Survey
 from sparse_bsde.solver.newton.walk.engine import Course
+from sparse_bsde.solver.paths.bridge import Tilt
 
 SMALL = Newton(max_work=3)
 
@@ -115,6 +118,14 @@ def test_a_distant_optimum_is_not_overlooked(c, place):
 def test_a_rare_large_payoff_is_not_overlooked():
     solution = solve(Problem(Brownian(2), squared(0.0), lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1), SMALL)
     assert holds(solution, 1 + 1e4 * norm.sf(4.5))
+
+
+def test_a_grid_that_has_not_met_a_rare_payoff_does_not_overrule_a_finer_one_that_has():
+    engine = engine_for(Problem(Brownian(1), None, lambda x: x[0] > 3.6, 1))
+    draws = [Levels(engine, Surrogate.constant(0.0), Tilt.none(1), 4, 2, 0.0, Hazards()) for _ in range(20)]
+    met = [levels for levels in draws if levels.top.loss > 0]
+    assert met
+    assert all(abs(levels.mean - norm.sf(3.6)) <= levels.sampling for levels in met)
 
 
 def test_a_payoff_that_no_path_reaches_is_not_called_zero():
