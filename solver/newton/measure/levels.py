@@ -141,7 +141,7 @@ class Levels:
         # The unknowns are the top level's mean, then each rung's gap.
         design = np.zeros((count, 2, count + 1))
         design[:, 0, 0], design[:, 0, 1:], design[:, 1, 1:] = 1.0, -np.tri(count, k=-1).T, np.eye(count)
-        whitening = np.linalg.inv(np.linalg.cholesky(self._covariances / growth[:, None, None]))
+        whitening = np.linalg.inv(np.linalg.cholesky(self._covariances)) * growth[:, None, None] ** 0.5
         white = (whitening @ design).reshape(2 * count, -1)
         sizes = np.abs(white).max(axis=0)
         wanted = np.zeros((5, count + 1))

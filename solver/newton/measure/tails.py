@@ -91,19 +91,25 @@ class Tails:
         )
         self.tilt, self._dates = Tilt.none(engine.dim), _dates(engine)
         self.look_again(surrogate, level)
-        if self._others:  # the tilt is for the date whose scouts have found most
-            squares = [np.mean(party.values[FINE] ** 2 * party.weight) for party in (self.scouts, *self._others)]
-            if (
-                (k := int(np.argmax(squares)))
-                and squares[k] > HEAVY * squares[0]
-                and self._others[k - 1].is_heavy(self.tilt)
-            ):
-                self._dates[0], self._dates[k] = self._dates[k], self._dates[0]
-                self._wide = self._wide._replace(until=self._dates[0])
-                self.look_again(surrogate, level)
+        if k := self._best_party():
+            self._dates[0], self._dates[k] = self._dates[k], self._dates[0]
+            self._wide = self._wide._replace(until=self._dates[0])
+            self.look_again(surrogate, level)
         self.heavy = self.scouts.is_heavy(self.tilt)
         if self.heavy:
             self._learn_tilt(surrogate)
+
+    def _best_party(self) -> int:
+        """That whose date the tilt is for. It has found clearly more than the horizon's, or as much far more often."""
+        parties = self.scouts, *self._others
+        sizes = np.array([np.abs(party.values[FINE]) * party.weight for party in parties])
+        squares = np.mean(sizes * np.abs([party.values[FINE] for party in parties]), axis=1)
+        finds = np.sum(sizes, axis=1) ** 2 / (np.sum(sizes**2, axis=1) + 1e-300)  # the effective number
+        k = int(squares.argmax())
+        if not squares[k] > HEAVY * squares[0]:
+            k = int(np.argmax(finds * (HEAVY * squares > squares[0])))
+            k *= bool(finds[k] > HEAVY * finds[0])
+        return k if k and parties[k].is_heavy(self.tilt) else 0
 
     def _learn_tilt(self, surrogate: Surrogate) -> None:
         """Each round judges by all scouts so far, so that it cannot forget a region that the last tilt left out."""

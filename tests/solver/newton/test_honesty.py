@@ -128,6 +128,12 @@ def test_a_grid_that_has_not_met_a_rare_payoff_does_not_overrule_a_finer_one_tha
     assert all(abs(levels.mean - norm.sf(3.6)) <= levels.sampling for levels in met)
 
 
+def test_paths_that_are_all_alike_can_be_planned_for():
+    engine = engine_for(Problem(Brownian(1), None, lambda x: 0.0, 1))
+    levels = Levels(engine, Surrogate.constant(0.0), Tilt.none(1), 4, 2, 0.0, Hazards())
+    assert levels._read(np.full(5, 1e40)).means[0] == 0
+
+
 def test_a_payoff_that_no_path_reaches_is_not_called_zero():
     solution = solve(Problem(Brownian(1), squared(0.0), lambda x: x[0] > 30, 1), Newton(max_work=0.5))
     assert solution.status == "not_converged"
