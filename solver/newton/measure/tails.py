@@ -27,7 +27,7 @@ HEAVY = 3.0  # a mean square over the squared mean size. A normal's is 1.57, and
 WORTH = 0.6  # a tilt must bring the mean square below this share
 EACH, MOST_EACH = 16, 4096  # scouts for each normal of the wide mixture, once a tilt is needed; and in all
 IDLE, EVEN = 0.003, 0.2  # a share below the first, of the largest, is dropped; the second, of the mean, is added
-EARLIER, MAX_PARTIES = 0.55, 6  # an event gets a party if it comes before this share of the next party's date
+EARLIER, MAX_PARTIES = 0.7, 8  # an event gets a party if it comes before this share of the next party's date
 MAX_SHIFTS, ROUNDS, ITERATIONS = 128, 3, 10
 
 

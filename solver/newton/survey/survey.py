@@ -16,7 +16,7 @@ from .carried import is_carried
 from .dated import decides, follows_moves, moved_below_zero
 from .optima import Optima
 from .pilot import draw_pilot, steadiness, warn_of_silent_noise
-from .rare import ALIKE, event_directions
+from .rare import ALIKE, Search
 from .rivals import find_rival
 from .schedule import timeline_of
 from .slopes import Landscape
@@ -31,6 +31,7 @@ JUMP_GRADING = 1.5
 # Each event may bring another such jump.
 CORNER_STEPS = 64
 WITNESSES = 8  # times at which the form of sigma is checked
+ON_THE_WAY = 1 / 3  # directions of rare payoffs before the horizon, for each other one
 MAX_COORDINATES, RANDOM_DIRECTIONS = 100, 4
 
 
@@ -79,17 +80,24 @@ class Survey:
         if self.decides and not (self.lines.whole and self.lines.features):
             self.features = with_leaders(engine, self.landscape, self.features)
         self.directions = self._directions(engine.dynamics.to_state(forward.x0))
-        flat = np.mean(self.pilot.ends == np.median(self.pilot.ends)) > 0.5
-        if flat or len(self.landscape.jumps) or not (self.lines.whole and self.lines.features):
-            events = event_directions(engine, self.pilot)
-            known = np.abs(events @ self.directions.T).max(axis=1) > ALIKE
-            self.directions = np.vstack([self.directions, events[~known]])
+        self._add_rare_directions()
         self.rival = find_rival(engine, self.pilot, self.directions, self.nature, self.decides)
         if self.lines.whole and self.lines.features and self.rival.optima.values.size > 1:
             if not is_carried(engine, self.pilot, self.lines.features, self.rival.optima.ends):
                 self.lines = self.lines._replace(whole=False)
             elif engine.dim == 1 or (steady.drift and steady.vol):  # the profiles will weigh them all
                 self.rival = self.rival._replace(optima=Optima())
+
+    def _add_rare_directions(self) -> None:
+        search, ends = Search(self.engine, self.pilot), self.pilot.ends
+        flat = np.mean(ends == np.median(ends)) > 0.5
+        if flat or len(self.landscape.jumps) or not (self.lines.whole and self.lines.features):
+            found = search.at_horizon()
+            known = np.abs(found @ self.directions.T).max(axis=1) > ALIKE
+            self.directions = np.vstack([self.directions, found[~known]])
+        if len(found := search.on_the_way()):  # no ridge may show these, so they get a fair share of the scouts
+            repeats = max(int(ON_THE_WAY * len(self.directions) / len(found)), 1)
+            self.directions = np.vstack([self.directions, found.repeat(repeats, axis=0)])
 
     @property
     def jumps(self) -> bool:

@@ -12,7 +12,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support.newton import engine_for
 
-from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
+from sparse_bsde.solver import Brownian, Diffusion, Event, InputError, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.measure.levels import Levels
 from sparse_bsde.solver.newton.measure.probe import Probe
@@ -118,6 +118,21 @@ def test_a_distant_optimum_is_not_overlooked(c, place):
 def test_a_rare_large_payoff_is_not_overlooked():
     solution = solve(Problem(Brownian(2), squared(0.0), lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1), SMALL)
     assert holds(solution, 1 + 1e4 * norm.sf(4.5))
+
+
+@pytest.mark.parametrize("where", ["driver", "event"])
+def test_a_rare_large_payoff_on_the_way_is_not_overlooked(where):
+    """It lies along a direction that no coordinate and no slope of g shows, and adds 0.3 to the value."""
+    w, far = np.resize([1.0, -1.0], 30) / 30**0.5, 4.5
+    parts = {"forward": Brownian(30), "driver": None, "terminal": lambda x: 1 + np.sin(x.sum()) / 10, "horizon": 1}
+    if where == "driver":
+        rate = 0.3 / quad(lambda t: norm.sf(far / t**0.5), 0, 1, epsabs=0)[0]
+        parts["driver"] = lambda t, x, y, z: rate * (w @ x > far)
+    else:
+        size = 0.3 / (norm.pdf(far) - far * norm.sf(far))
+        parts["events"] = [Event([0.25], value=lambda t, x, y: y + size * max(2 * (w @ x) - far, 0.0))]
+    solution = solve(Problem(**parts), Newton(0.05, max_work=1))
+    assert abs(solution.y0 - 1.3) <= 2 * (solution.ci[1] - solution.y0) < 2
 
 
 def test_a_grid_that_has_not_met_a_rare_payoff_does_not_overrule_a_finer_one_that_has():
