@@ -16,6 +16,7 @@ from ...paths.lanes import exp
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import FAR, call_rows
+from .slopes import Landscape
 
 POINTS, CHAINS, MOVES = 2048, 48, 300
 MAX_DIM, MAX_PAYOFFS = 300, 6
@@ -58,6 +59,18 @@ class Search:
             payoff = Payoff(function, t, y, float(np.median(values)))
             found.append(self._directions(payoff, q.mean(axis=0), 3 * np.std(values) * self._far[0][:, 0] ** 2))
         return np.vstack(found)
+
+    def to_walls(self, landscape: Landscape) -> np.ndarray:
+        """The normals of walls that few paths reach, unless they are many, as those of a ball are."""
+        wall, engine = landscape.wall, self.engine
+        far = np.abs(np.sum((wall.q - landscape.centre) / landscape.spread * wall.gradients, axis=1)) > RARE
+        if engine.dim == 1 or not far.any():
+            return self._none
+        normals = wall.gradients[far] / landscape.spread
+        loads = respond(engine.dynamics, engine.problem.horizon / 2, landscape.centre, normals)[1]
+        units = loads[loads.any(axis=1)] / np.linalg.norm(loads[loads.any(axis=1)], axis=1, keepdims=True)
+        units = units[~np.tril(np.abs(units @ units.T) > ALIKE, -1).any(axis=1)]
+        return units if len(units) <= MAX_PAYOFFS else self._none
 
     def _dated(self) -> list[tuple[Function, float]]:
         """Each at the last time at which it acts, when most is within reach."""

@@ -95,7 +95,8 @@ class Survey:
             found = search.at_horizon()
             known = np.abs(found @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, found[~known]])
-        if len(found := search.on_the_way()):  # no ridge may show these, so they get a fair share of the scouts
+        found = np.vstack([search.on_the_way(), search.to_walls(self.landscape)])
+        if len(found):  # no ridge may show these, so they get a fair share of the scouts
             repeats = max(int(ON_THE_WAY * len(self.directions) / len(found)), 1)
             self.directions = np.vstack([self.directions, found.repeat(repeats, axis=0)])
 

@@ -12,7 +12,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support.newton import engine_for
 
-from sparse_bsde.solver import Brownian, Diffusion, Event, InputError, Newton, Problem, solve
+from sparse_bsde.solver import Box, Brownian, Diffusion, Event, InputError, Neumann, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.measure.levels import Levels
 from sparse_bsde.solver.newton.measure.probe import Probe
@@ -120,14 +120,17 @@ def test_a_rare_large_payoff_is_not_overlooked():
     assert holds(solution, 1 + 1e4 * norm.sf(4.5))
 
 
-@pytest.mark.parametrize("where", ["driver", "event"])
+@pytest.mark.parametrize("where", ["driver", "event", "wall"])
 def test_a_rare_large_payoff_on_the_way_is_not_overlooked(where):
-    """It lies along a direction that no coordinate and no slope of g shows, and adds 0.3 to the value."""
+    """It lies along a direction that no slope of g shows, and adds 0.3 to the value."""
     w, far = np.resize([1.0, -1.0], 30) / 30**0.5, 4.5
-    parts = {"forward": Brownian(30), "driver": None, "terminal": lambda x: 1 + np.sin(x.sum()) / 10, "horizon": 1}
+    parts = {"forward": Brownian(30), "driver": None, "terminal": lambda x: 1 + np.sin(x[0] + x[1]) / 10, "horizon": 1}
     if where == "driver":
         rate = 0.3 / quad(lambda t: norm.sf(far / t**0.5), 0, 1, epsabs=0)[0]
         parts["driver"] = lambda t, x, y, z: rate * (w @ x > far)
+    elif where == "wall":  # the flux times the mean of the path's overshoot, had it been free
+        flux = 0.15 / (norm.pdf(far) - far * norm.sf(far))
+        parts |= {"domain": Box(high=np.where(np.arange(30) == 7, far, np.inf)), "boundary": Neumann(flux)}
     else:
         size = 0.3 / (norm.pdf(far) - far * norm.sf(far))
         parts["events"] = [Event([0.25], value=lambda t, x, y: y + size * max(2 * (w @ x) - far, 0.0))]
