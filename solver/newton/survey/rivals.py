@@ -102,6 +102,7 @@ class Contest:
         self.curvature = np.where(bends > FLAT * np.nanmax(bends), bends / size**2, np.inf)
         lengths = self.distances / self._root / self.curvature
         self.policies = self._convex(np.nan_to_num(self.sign * units * lengths[:, None], posinf=0.0, neginf=0.0))
+        self._longest = self.policies[np.linalg.norm(self.policies, axis=1).argmax()]
 
     def rival(self, decides: bool) -> Rival:
         """A tangent of f bounds nothing if f is curved in y, or in a game, or if an event `decides`."""
@@ -110,7 +111,7 @@ class Contest:
         if thetas is not None and not np.linalg.norm(thetas[:, None] - thetas, axis=2).max() * self._root > APART:
             return Rival(0)
         if self.bounded:
-            gains = self._f(np.tile(self.policies[0], (POLICIES, 1))) - self._f(0 * self.policies)
+            gains = self._f(np.tile(self._longest, (POLICIES, 1))) - self._f(0 * self.policies)
             firm &= bool(np.ptp(gains) <= FLAT * np.abs(gains).max())  # else a push may exceed the bounds elsewhere
         plans = np.stack([self.policies, 0 * self.policies], axis=1)
         best = np.argsort(-self._values(plans), kind="stable")[:FINALISTS] if firm else np.zeros(0, int)
@@ -132,7 +133,7 @@ class Contest:
         """No z gives a bounded control less than full speed. So any one is taken, and a push makes up the rest."""
         if not self.bounded:
             return np.stack([self._convex(optima.policies), 0 * optima.policies], axis=1)
-        policies = np.tile(self.policies[0], (len(optima.drifts), 1))
+        policies = np.tile(self._longest, (len(optima.drifts), 1))
         return np.stack([policies, (optima.drifts - self.sketch.theta(policies)) * self._root], axis=1)
 
     def _f(self, z: np.ndarray) -> np.ndarray:
