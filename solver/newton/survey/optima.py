@@ -22,7 +22,7 @@ STRIDES, MOMENTA = 4.0 ** -np.arange(6), (0.0, 0.8)
 STILL = 0.05  # the move of a chain that has arrived, in standard deviations
 APART = 2.0  # standard deviations: the paths themselves mingle optima that are nearer
 BETWEEN = np.array([0.25, 0.5, 0.75, 0.9])[:, None, None]  # of the way to a lesser optimum: where a dip is looked for
-SLACK = 2.0  # the model may have the logarithm of an optimum's weight wrong by so much
+SLACK = 2.0  # the sketch may have the logarithm of an optimum's weight wrong by so much
 VISITS, DUE = 2, 0.1  # an optimum is visited by so many paths at least, and this share of those due to it
 
 
