@@ -64,6 +64,10 @@ class Events:
         return cls(problem.horizon, times, places[order], np.array(when)[order], functions[order], obstacle)
 
     @property
+    def has_moves(self) -> bool:
+        return bool(self.functions[:, 0].any())
+
+    @property
     def has_values(self) -> bool:
         return bool(self.obstacle.address or self.functions[:, 2].any())
 
@@ -85,7 +89,7 @@ class Events:
 
     def moved(self, dynamics: Dynamics, walls: Walls | None, t: float, q: np.ndarray) -> np.ndarray:
         """Where rows of states are moved at the timeline's date t. A move ends at the wall."""
-        if not self.functions[:, 0].any():
+        if not self.has_moves:
             return q
         blocks = to_lanes(q)
         self._act(dynamics, t, blocks, np.zeros((len(blocks), 0, LANES)))

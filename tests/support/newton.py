@@ -8,6 +8,10 @@ def engine_for(problem):
     return Engine(problem, Aim(1e-3, 0.0, None, 120.0), 0, Team())
 
 
+def holds(solution, truth):
+    return solution.ci[0] <= truth <= solution.ci[1]
+
+
 def assert_ok_around(problem, truth, rtol=1e-3, max_work=20):
     """`max_work` is counted, not timed: it caps the cost of a solve alike on every machine."""
     solution = solve(problem, Newton(rtol, max_work=max_work, max_seconds=None))

@@ -15,12 +15,12 @@ from ...compiling.calls import Model, driver
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, apply, coefficients
-from ...paths.lanes import LANES, copy, gather, to_lanes, to_rows, zeros
+from ...paths.lanes import LANES, copy, gather, to_lanes, zeros
 from ..surrogate.features import Features
-from ..surrogate.jets import Jet, evaluate_features, expand, new_jet
+from ..surrogate.jets import Jet, expand, line_at, new_jet
 from ..survey.cloud import call_rows
 from ..walk.engine import Engine
-from ..walk.linear import RELATIVE_STEP, SUBSPACE, Structure
+from ..walk.linear import RELATIVE_STEP, Structure, pushes
 
 MAX_ITERATIONS = 60
 SETTLED = 0.05  # Newton's iteration stops when its change is below this share of the step's own
@@ -83,9 +83,8 @@ def solve_line(engine: Engine, feature: Features, nodes: Nodes, spread: float = 
         if n:
             from scipy.interpolate import CubicSpline
 
-            moved = to_lanes(events.moved(dynamics, engine.walls, times[n], q))
-            moved = to_rows(evaluate_features(dynamics, feature, 0.0, moved))
-            after = CubicSpline(s, u[n])(np.clip(moved[:count, 0], s[0], s[-1]))
+            moved = line_at(dynamics, feature, events.moved(dynamics, engine.walls, times[n], q))
+            after = CubicSpline(s, u[n])(np.clip(moved, s[0], s[-1]))
             u[n - 1], stakes[n - 1] = events.before(dynamics, times[n], q, after[:, None])[:, 0], stakes[n]
             held[n - 1], end = np.maximum(u[n - 1], floors[n - 1]) if floors.size else u[n - 1], n
     return found[:2] if np.isfinite(u).all() else None
@@ -182,7 +181,7 @@ def _assemble(
 ) -> None:
     """Put b u_s + a u_ss + f on the right, and minus its Jacobian on the diagonals."""
     s, z, system, last = line.s, line.z, line.system, line.s.size - 1
-    uses_z = structure.mode != SUBSPACE or len(structure.directions) > 0
+    uses_z = pushes(structure)
     for j in range(s.size):
         low, high, x, load, a = max(j - 1, 0), min(j + 1, last), line.x[j], line.load[j], line.diffusion[j]
         before, after = s[j] - s[low], s[high] - s[j]

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...paths.clock import splines, to_clock
 from ...paths.dynamics import respond
-from ...paths.lanes import to_lanes, to_rows
 from ..surrogate.features import NORM, SPREAD, Feature, Features
 from ..surrogate.function import Surrogate
-from ..surrogate.jets import evaluate_features
+from ..surrogate.jets import line_at
 from ..surrogate.tables import profile_table
 from ..survey.candidates import slope_of
 from ..survey.cloud import call_rows
@@ -158,7 +157,7 @@ class Profile:
         return q
 
     def _s(self, q: np.ndarray) -> np.ndarray:
-        return to_rows(evaluate_features(self.engine.dynamics, self._packed, 0.0, to_lanes(q)))[: len(q), 0]
+        return line_at(self.engine.dynamics, self._packed, q)
 
     def _place(self, s: np.ndarray) -> np.ndarray:
         """The states on the line at which the feature is s."""

@@ -14,7 +14,7 @@ from ...compiling.jit import inner
 from ...machine.parts import entry, part
 from ...machine.records import record
 from ...paths.dynamics import Dynamics, Local, locate, sigma_at
-from ...paths.lanes import DENSE, LANES, fill, gather, log, multiply, zeros
+from ...paths.lanes import DENSE, LANES, fill, gather, log, multiply, to_lanes, to_rows, zeros
 from .extremes import leader, soft_max
 from .features import (
     BASKET,
@@ -293,3 +293,8 @@ def evaluate_features(dynamics: Dynamics, features: Features, t: float, blocks: 
     out = np.empty((len(blocks), features.kind.size, LANES))
     values(dynamics, Local.of(dynamics), features, t, blocks, new_jet(features), out)
     return out
+
+
+def line_at(dynamics: Dynamics, line: Features, q: np.ndarray) -> np.ndarray:
+    """One feature that ignores the time, at rows of states."""
+    return to_rows(evaluate_features(dynamics, line, 0.0, to_lanes(q)))[: len(q), 0]

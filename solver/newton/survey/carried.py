@@ -4,9 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ...paths.lanes import to_lanes, to_rows
 from ..surrogate.features import Feature, Features
-from ..surrogate.jets import evaluate_features
+from ..surrogate.jets import line_at
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .candidates import slope_of
@@ -36,8 +35,7 @@ def is_carried(engine: Engine, pilot: Sample, lines: list[Feature], points: np.n
 
 def _places(engine: Engine, line: Feature, centre: np.ndarray, way: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Where along that way the feature has the value that it has at each point."""
-    states = to_lanes(np.vstack([points, centre + PLACES[:, None] * way]))
-    s = to_rows(evaluate_features(engine.dynamics, Features.of([line], engine.dim, {}), 0.0, states))[:, 0]
-    wanted, along = s[: len(points)], s[len(points) :][: PLACES.size]
+    packed = Features.of([line], engine.dim, {})
+    wanted, along = (line_at(engine.dynamics, packed, q) for q in (points, centre + PLACES[:, None] * way))
     first = int(np.nan_to_num(along, nan=np.inf).argmin())  # a radius falls before it rises
     return np.interp(wanted, along[first:], PLACES[first:])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...paths.lanes import to_lanes, to_rows
 from ..surrogate.features import Feature, Features
-from ..surrogate.jets import evaluate_features
+from ..surrogate.jets import line_at
 from ..walk.engine import Engine
 from ..walk.sample import Sample
 from .cloud import spread_out
@@ -48,12 +47,12 @@ def moved_below_zero(engine: Engine, sample: Sample) -> np.ndarray:
 
 def follows_moves(engine: Engine, sample: Sample, lines: list[Feature]) -> bool:
     """Whether a line's value after each move depends on its value before, and on nothing else."""
-    if len(lines) != 1 or engine.dim == 1 or not engine.events.functions[:, 0].any():
+    if len(lines) != 1 or engine.dim == 1 or not engine.events.has_moves:
         return True
     packed = Features.of(lines, engine.dim, {})
 
     def s(q: np.ndarray) -> np.ndarray:
-        return to_rows(evaluate_features(engine.dynamics, packed, 0.0, to_lanes(q)))[: len(q), 0]
+        return line_at(engine.dynamics, packed, q)
 
     for t, q, _ in glimpses(engine, sample):
         q, spread = q[::2], q[::2].std(axis=0)

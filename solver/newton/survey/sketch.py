@@ -30,7 +30,7 @@ class Sketch:
         self.pilot = pilot
         self.start, end = (pilot.points(date).mean(axis=0) for date in (0, -1))
         self.middle, self.spread = (self.start + end) / 2, spread_of(pilot.points(-1))
-        self._drift = self._mean_drift(pilot) if events.functions[:, 0].any() else (end - self.start) / self.horizon
+        self._drift = self._mean_drift(pilot) if events.has_moves else (end - self.start) / self.horizon
         dates = events.dates
         if events.obstacle.address:
             dates = np.union1d(dates, self.horizon * np.array([0.25, 0.5, 0.75]))
@@ -100,7 +100,8 @@ class Sketch:
         for early, late in pairwise(self._times):
             q = engine.events.moved(engine.dynamics, None, early, q) if found else q
             half = (late - early) / 2 * (self._drift + (pushes if early < rest else self._idle))
-            found.append((q + half, q := q + 2 * half))
+            found.append((q + half, q + 2 * half))
+            q = found[-1][1]
         return found
 
     def _payoffs(self, z: np.ndarray, leans: np.ndarray, pushes: np.ndarray, walled: bool = False) -> np.ndarray:

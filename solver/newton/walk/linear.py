@@ -48,6 +48,12 @@ class Structure(NamedTuple):
         return self.mode != SUBSPACE or len(self.directions) > 0
 
 
+@kernel(inline="always")
+def pushes(structure: Structure) -> bool:
+    """`Structure.uses_z`, for kernels, which cannot read a property."""
+    return structure.mode != SUBSPACE or len(structure.directions) > 0
+
+
 class Limits(NamedTuple):
     """Within which y is believed. They are *firm* if u itself cannot leave them."""
 
@@ -81,7 +87,7 @@ def linearise(
     source, rate, theta, rows = tangent.source, tangent.rate, tangent.theta, tangent.rows
     x, z, slope, rest = tangent.x, tangent.z, tangent.slope, tangent.rest
     d, directions, strength = x.size, structure.directions, structure.strength
-    uses_z = structure.mode != SUBSPACE or len(directions) > 0
+    uses_z = pushes(structure)
     if strength == 0:
         return
     if structure.mode == MATRIX:

@@ -23,7 +23,7 @@ from .absorbing import absorb
 from .choices import GAIN, REACH, SLOPE, STAKE, Choice, choose
 from .contact import ACTED, KEPT, LENGTH, PAID, SHARE, START, Contact, keep_inside, shorten
 from .guidance import sharpen, steer
-from .linear import SUBSPACE, Structure, Tangent, linearise, mean_growth
+from .linear import Structure, Tangent, linearise, mean_growth, pushes
 from .reflecting import reflect
 
 SLOTS = 3
@@ -102,7 +102,7 @@ def step(w: Walker, slot: int, before: int, n: int, after: int, how: int) -> Non
     else:
         evaluate(dynamics, w.fit, n, q, w.dw[slot], h, work)
     linearise(dynamics.model, w.structure, times[n], local.x, work.y, work.z, tangent)
-    if w.structure.mode != SUBSPACE or len(w.structure.directions):
+    if pushes(w.structure):
         apply(dynamics, local, False, tangent.theta, w.drift)
     # Skewed noise would give a cubic a mean, and a mirrored step needs the profile beyond the wall.
     if w.fit.ridges and not (dynamics.floors.size or w.contact.walls.reflecting):
@@ -185,7 +185,7 @@ def is_over(w: Walker, slot: int) -> bool:
 @kernel(inline="always")
 def is_steered(w: Walker) -> bool:
     """Whether the drift varies, by itself or through the driver."""
-    return w.dynamics.general or w.structure.mode != SUBSPACE or len(w.structure.directions) > 0
+    return w.dynamics.general or pushes(w.structure)
 
 
 @part

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
-from support.newton import engine_for
+from support.newton import engine_for, holds
 
 from sparse_bsde.solver import Box, Brownian, Diffusion, Event, InputError, Neumann, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
@@ -32,10 +32,6 @@ def squared(c):
 
 def gaussian_mean(function, points):
     return quad(lambda s: function(s) * norm.pdf(s), -12, 12, points=points, limit=500)[0]
-
-
-def holds(solution, truth):
-    return solution.ci[0] <= truth <= solution.ci[1]
 
 
 def test_the_interval_holds_for_most_seeds_and_is_not_idly_wide():

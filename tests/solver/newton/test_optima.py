@@ -8,13 +8,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.stats import norm
-from support.newton import assert_ok_around
+from support.newton import assert_ok_around, holds
 
 from sparse_bsde.solver import Brownian, Diffusion, Event, Newton, Problem, solve
-
-
-def holds(solution, truth):
-    return solution.ci[0] <= truth <= solution.ci[1]
 
 
 def assert_not_overlooked(problem, truth):

@@ -5,14 +5,10 @@ import pytest
 from scipy.integrate import quad
 from scipy.linalg import eigh_tridiagonal
 from scipy.stats import norm
-from support.newton import engine_for
+from support.newton import engine_for, holds
 
 from sparse_bsde.solver import Brownian, Diffusion, Event, Newton, Problem, solve
 from sparse_bsde.solver.newton.survey.survey import Survey
-
-
-def holds(solution, truth):
-    return solution.ci[0] <= truth <= solution.ci[1]
 
 
 def driftless(vol, terminal, x0=0.0, horizon=1.0):
