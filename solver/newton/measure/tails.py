@@ -89,7 +89,7 @@ class Tails:
             np.append(np.zeros(len(shifts)), widenings),
             np.append(shares, np.full(widenings.size, WIDE_SHARE * shares.sum())),
         )
-        self.tilt, self._dates = Tilt.none(engine.dim), _dates(engine)
+        self.tilt, self._dates = Tilt.none(engine.dim), _dates(survey)
         self.look_again(surrogate, level)
         if k := self._best_party():
             self._dates[0], self._dates[k] = self._dates[k], self._dates[0]
@@ -176,10 +176,13 @@ class Tails:
         return float(np.mean(np.nan_to_num(below - 2 * here + above, posinf=0.0, neginf=0.0))) / size**2
 
 
-def _dates(engine: Engine) -> list[float]:
-    """Where the parties' shifts end: at the horizon, and at dates such that no event comes much before the next."""
-    found, last = [np.inf], engine.problem.horizon
-    for date in engine.events.dates[::-1].tolist():
+def _dates(survey: Survey) -> list[float]:
+    """Where the parties' shifts end: at the horizon, and at dates such that no event comes much before the next.
+
+    The last date of a rare payoff counts as an event's.
+    """
+    found, last = [np.inf], survey.engine.problem.horizon
+    for date in sorted([*survey.engine.events.dates.tolist(), *survey.rare_dates.tolist()], reverse=True):
         if date < EARLIER * last and len(found) < MAX_PARTIES:
             found, last = [*found, date], date
     return found

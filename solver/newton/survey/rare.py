@@ -1,136 +1,128 @@
 """Find the directions of rare payoffs that no single ridge or coordinate leads to, such as a corner.
 
-Points are scattered far out. Those where the payoff is unusual start Markov chains under a normal law that is weighted
-by how unusual it is, and whose spread shrinks to the true one. Each chain ends where its own event is most likely.
+Points are scattered far out, and those where a function is unusual start chains. On the way to the horizon any
+function may be the cause: a move or a drift that raises a flag pays as surely as f does, if g reads that flag.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...compiling.calls import Function, call
-from ...machine.parts import entry
+from ...compiling.compiler import compiled_functions
 from ...paths.dynamics import respond
-from ...paths.lanes import exp
 from ..walk.engine import Engine
 from ..walk.sample import Sample
-from .cloud import FAR, call_rows
+from .chains import MOVES, NOISE, Reader, Starts, wander
+from .cloud import FAR, reads
 from .slopes import Landscape
 
-POINTS, CHAINS, MOVES = 2048, 48, 300
-MAX_DIM, MAX_PAYOFFS = 300, 6
-STRIDE = 0.3  # of a move, as a share of the spread
-SHRINKING = np.linspace(1, -1, MOVES)[:, None]  # the power of the spread: half of the moves shrink it
+POINTS, USUAL_POINTS, CHAINS = 2048, 256, 48
+MAX_DIM, MAX_FUNCTIONS, MAX_WALLS = 300, 8, 6
+UNUSUAL = 3.0  # times a function's spread over the paths
 RARE = 2.5  # standard deviations: the paths themselves reach anything nearer
 ALIKE = 0.9  # the cosine between two chains that found the same event
-NOISE = 0.4  # the variance of each coordinate of a chain's mean, whose moves are worth 2.5 independent points
+FADED = 0.1  # of the most that an event pays: at a time when it pays less, it is over
+ROUNDING = 1e-12
 
 
-class Payoff(NamedTuple):
-    """A user's function that adds to the value, read at one time and one y, with z = 0."""
+class Finds(NamedTuple):
+    """A row for each rare event."""
 
-    function: Function
-    t: float
-    y: float = 0.0
-    usual: float = 0.0
+    directions: np.ndarray  # unit vectors in the space of W
+    dates: np.ndarray  # the latest at which it was seen to pay
+    states: np.ndarray  # one at which it was
+
+    @classmethod
+    def joined(cls, dim: int, parts: list["Finds"]) -> "Finds":
+        none = cls(np.empty((0, dim)), np.empty(0), np.empty((0, dim)))
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
 
 class Search:
-    """It gives unit vectors in the space of W. The state is taken as linear in W, as under constant coefficients."""
+    """The state is taken as linear in W, as under constant coefficients."""
 
     def __init__(self, engine: Engine, pilot: Sample) -> None:
         self.engine, self.pilot, self._rng = engine, pilot, engine.rng()
-        self._none = np.empty((0, engine.dim))
+        self._none = Finds.joined(engine.dim, [])
 
     def at_horizon(self) -> np.ndarray:
         engine, ends = self.engine, self.pilot.ends
         if not 1 < engine.dim <= MAX_DIM:
-            return self._none
-        payoff = Payoff(engine.dynamics.model.terminal, engine.problem.horizon, 0.0, float(np.median(ends)))
-        return self._directions(payoff, self.pilot.points(-1).mean(axis=0), 3 * np.std(ends))
+            return self._none.directions
+        t, usual = np.full(POINTS, engine.problem.horizon), np.full((POINTS, 1), np.median(ends))
+        starts = Starts(t, self._centres[np.full(POINTS, -1)], usual, *self._far)
+        reader = Reader.of(engine, engine.dynamics.model.terminal)
+        return self._follow(reader, starts, np.array([np.std(ends) + 1e-150]), UNUSUAL).directions
 
-    def on_the_way(self) -> np.ndarray:
-        """In f, the events' values and the obstacle. A cost that only grows as a square is no rare payoff."""
-        engine, pilot, found = self.engine, self.pilot, [self._none]
-        for function, t in self._dated() if 1 < engine.dim <= MAX_DIM else []:
-            q, y = pilot.points(int(pilot.times.searchsorted(t))), engine.structure.y_typical
-            values = call_rows(function, t, engine.dynamics.to_space(q), y, 0 * q)
-            payoff = Payoff(function, t, y, float(np.median(values)))
-            found.append(self._directions(payoff, q.mean(axis=0), 3 * np.std(values) * self._far[0][:, 0] ** 2))
-        return np.vstack(found)
+    def on_the_way(self) -> Finds:
+        """A function that only grows as a square is no rare payoff."""
+        engine, pilot, found = self.engine, self.pilot, []
+        for reader, t in list(self._functions())[:MAX_FUNCTIONS] if 1 < engine.dim <= MAX_DIM else []:
+            dates = np.maximum(pilot.times.searchsorted(t) - 1, 1)
+            _, first, same = np.unique(t, return_index=True, return_inverse=True)
+            usual = reader.at(t[first], self._centres[dates[first]])[same]
+            block, lane = np.divmod(np.arange(USUAL_POINTS), pilot.states.shape[-1])
+            near = reader.at(t[:USUAL_POINTS], pilot.states[block, dates[:USUAL_POINTS], :, lane])
+            scale = np.sqrt(np.mean(np.nan_to_num(near - usual[:USUAL_POINTS]) ** 2, axis=0))
+            scale += ROUNDING * np.abs(np.nan_to_num(near)).max(axis=0) + 1e-150
+            starts = Starts(t, self._centres[dates], usual, *self._far)
+            found.append(self._follow(reader, starts, scale, UNUSUAL * starts.spread**2))
+        return Finds.joined(engine.dim, found)
 
     def to_walls(self, landscape: Landscape) -> np.ndarray:
         """The normals of walls that few paths reach, unless they are many, as those of a ball are."""
         wall, engine = landscape.wall, self.engine
         far = np.abs(np.sum((wall.q - landscape.centre) / landscape.spread * wall.gradients, axis=1)) > RARE
         if engine.dim == 1 or not far.any():
-            return self._none
+            return self._none.directions
         normals = wall.gradients[far] / landscape.spread
         loads = respond(engine.dynamics, engine.problem.horizon / 2, landscape.centre, normals)[1]
         units = loads[loads.any(axis=1)] / np.linalg.norm(loads[loads.any(axis=1)], axis=1, keepdims=True)
         units = units[~np.tril(np.abs(units @ units.T) > ALIKE, -1).any(axis=1)]
-        return units if len(units) <= MAX_PAYOFFS else self._none
+        return units if len(units) <= MAX_WALLS else self._none.directions
 
-    def _dated(self) -> list[tuple[Function, float]]:
-        """Each at the last time at which it acts, when most is within reach."""
-        engine, events, late = self.engine, self.engine.events, float(self.pilot.times[-1])
-        acts = {Function(*row[2:]): t for row, t in zip(events.functions.tolist(), events.when.tolist(), strict=True)}
-        driver = [(engine.dynamics.model.driver, late)] * engine.structure.reads_x
-        return [pair for pair in [*driver, (events.obstacle, late), *acts.items()] if pair[0].address][:MAX_PAYOFFS]
+    def _functions(self) -> Iterator[tuple[Reader, np.ndarray]]:
+        """Those that read x, with a time for each point: any at which it acts, or the last if it ignores the time."""
+        engine, problem, compiled = self.engine, self.engine.problem, compiled_functions(self.engine.problem._constants)
+        grid = engine.timeline.grid(self.pilot.level).times
+        anytime = np.interp(self._rng.uniform(0, grid.size - 1, POINTS), np.arange(grid.size), grid)
+        acts = dict.fromkeys(("driver", "obstacle", "drift", "vol")[: 4 - engine.dynamics.model.full_vol], anytime)
+        for k, event in enumerate(problem.events):
+            acts |= dict.fromkeys((f"events[{k}].value", f"events[{k}].move"), self._rng.choice(event.times, POINTS))
+        for name, times in sorted(acts.items(), key=lambda act: -act[1].max()):
+            if (user := problem._functions.get(name)) and reads(user, "x"):
+                vector = name.endswith(("drift", "vol", "move"))
+                reader = Reader.of(engine, compiled[name], engine.structure.y_typical, vector)
+                yield reader, times if reads(user, "t") else np.full(POINTS, times.max())
+
+    @cached_property
+    def _centres(self) -> np.ndarray:
+        return self.pilot.states.mean(axis=(0, 3))
 
     @cached_property
     def _far(self) -> tuple[np.ndarray, np.ndarray]:
         """Spreads, and points with those."""
-        spreads = self._rng.uniform(2, FAR, (POINTS, 1))
-        return spreads, spreads * self._rng.standard_normal((POINTS, self.engine.dim))
+        spreads = self._rng.uniform(2, FAR, POINTS)
+        return spreads, spreads[:, None] * self._rng.standard_normal((POINTS, self.engine.dim))
 
-    def _directions(self, payoff: Payoff, centre: np.ndarray, least: np.ndarray | float) -> np.ndarray:
-        """Chains start where the payoff is unusual by more than `least`."""
-        engine, rng, d, (spreads, points) = self.engine, self._rng, self.engine.dim, self._far
-        sigma = respond(engine.dynamics, payoff.t / 2, centre, np.eye(d))[1] * payoff.t**0.5
-        x = engine.dynamics.to_space(centre + points @ sigma.T)
-        values = call_rows(payoff.function, payoff.t, x, payoff.y, np.zeros(x.shape))
-        chosen = np.flatnonzero(np.nan_to_num(np.abs(values - payoff.usual), posinf=0.0) > least)[:CHAINS]
+    def _follow(self, reader: Reader, starts: Starts, scale: np.ndarray, least: np.ndarray | float) -> Finds:
+        """Chains start where one of the function's numbers is unusual by more than `least` times its scale."""
+        engine, d, last = self.engine, self.engine.dim, starts.t.argmax()
+        sigma = respond(engine.dynamics, starts.t[last] / 2, starts.centre[last], np.eye(d))[1]
+        odd = np.max(np.abs(reader.at(starts.t, starts.states(sigma)) - starts.usual) / scale, axis=1)
+        chosen = np.flatnonzero((odd > least) & (odd < np.inf))[:CHAINS]
         if not chosen.size:
             return self._none
         engine.work += MOVES * chosen.size * (engine.call_cost + 1e-8 * d)
-        mean, logs = np.zeros((chosen.size, d)), engine.dynamics.geometric
-        moves = rng.standard_normal((chosen.size, MOVES, d), np.float32)
-        moves *= STRIDE * spreads[chosen, None] ** np.maximum(SHRINKING, 0.0)
-        moves[:, 0] = points[chosen]
-        shifts, rows = moves @ sigma.T.astype(np.float32), np.zeros((chosen.size, 4, d))
-        for chain in zip(moves, shifts, rng.random((chosen.size, MOVES)), rows, mean, strict=True):
-            _wander(payoff, centre, logs, *chain)
-        mean = mean[np.linalg.norm(mean, axis=1) > RARE]
+        mean, states, values = wander(reader, Starts(*(rows[chosen] for rows in starts)), sigma, scale, self._rng)
+        rare = np.linalg.norm(mean, axis=1) > RARE
+        mean, states, values, t = mean[rare], states[rare], values[rare], starts.t[chosen[rare]]
         lengths = np.linalg.norm(mean, axis=1, keepdims=True)
         clear = np.sqrt(np.maximum(1 - NOISE * d / lengths**2, 0.5))  # a mean's cosine with the truth
         alike = (units := mean / lengths) @ units.T > ALIKE * clear * clear.T
-        sums = (alike @ mean)[~np.tril(alike, -1).any(axis=1)]
-        return sums / np.linalg.norm(sums, axis=1, keepdims=True)
-
-
-@entry
-def _wander(
-    payoff: Payoff,
-    centre: np.ndarray,
-    logs: np.ndarray,
-    moves: np.ndarray,
-    shifts: np.ndarray,
-    luck: np.ndarray,
-    rows: np.ndarray,
-    mean: np.ndarray,
-) -> None:
-    """Run one chain, and average its second half. Moves are in W and shifts in the state; the first is the start."""
-    x, kept, value = rows[2], (1 - STRIDE**2) ** 0.5, 0.0
-    for k in range(MOVES):
-        for i in range(x.size):
-            q = centre[i] + kept * rows[1, i] + shifts[k, i]
-            x[i] = exp(q) if logs[i] else q
-        found = abs(call(payoff.function, payoff.t, x, payoff.y, rows[3], x) - payoff.usual)
-        if luck[k] * value < found < np.inf:
-            value = found
-            for i in range(x.size):
-                rows[0, i], rows[1, i] = kept * rows[0, i] + moves[k, i], kept * rows[1, i] + shifts[k, i]
-        for i in range(x.size if 2 * k >= MOVES else 0):
-            mean[i] += rows[0, i] * 2 / MOVES
+        first = ~np.tril(alike, -1).any(axis=1)
+        large = alike & (values >= FADED * np.max(alike * values, axis=1, keepdims=True, initial=0.0))
+        sums, dates = (alike @ mean)[first], np.max(large * t, axis=1, initial=0.0)[first]
+        return Finds(sums / np.linalg.norm(sums, axis=1, keepdims=True), dates, states[first])

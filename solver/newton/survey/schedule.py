@@ -20,8 +20,11 @@ CLOCK = 16.0  # travel over noise: beyond this, a coordinate outruns its noise w
 FINEST = 1e-6  # float32 coefficients are no smoother
 
 
-def timeline_of(engine: Engine, sample: Sample) -> Timeline:
-    """The curves are scaled so that their mean over time is about their effect on y0, relative to its size."""
+def timeline_of(engine: Engine, sample: Sample, states: np.ndarray | None = None) -> Timeline:
+    """The curves are scaled so that their mean over time is about their effect on y0, relative to its size.
+
+    A few of `states`, if given, take the place of far points.
+    """
     functions, horizon, model = engine.problem._functions, engine.problem.horizon, engine.dynamics.model
     dates, means = np.append(sample.times, horizon), sample.states.mean(axis=(0, 3))
     clocks = np.flatnonzero(np.ptp(means, axis=0) > CLOCK * sample.points(-1).std(axis=0) + 1e-9 * np.abs(means[0]))
@@ -37,6 +40,9 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
         return Timeline(np.array([0.0, horizon]))
     rng, d = engine.rng(), engine.dim
     cloud = Cloud.of(engine, sample, DRIVER_POINTS)
+    if states is not None:
+        given = engine.dynamics.to_space(states[: FORWARD_POINTS // 2])
+        cloud.x[1::2][: len(given)] = given
     y = np.where(cloud.y == 0, cloud.y_size, cloud.y)
     z = cloud.z * (np.arange(DRIVER_POINTS) % 4 < 2)[:, None]  # large terms in z must not hide those in y
     weights = rng.choice([-1.0, 1.0], (FORWARD_POINTS, d)) / spread_of(sample.points(-1))
@@ -63,7 +69,10 @@ def timeline_of(engine: Engine, sample: Sample) -> Timeline:
         values = horizon * np.hstack([f, moves])
         if not sizes:  # the first call is the whole scan. A point where a function is undefined is dropped.
             floor = np.concatenate([np.abs(y[: f.shape[1]]), np.ones(moves.shape[1])])
-            sizes.append(np.nan_to_num(floor + np.median(np.abs(values[:: SCAN // 64]), axis=0), nan=np.inf))
+            typical = np.median(np.abs(values[:: SCAN // 64]), axis=0)
+            # A pulse in f at a far point may be vast, and yet add little: it is resolved beside its own size.
+            typical[1 : f.shape[1] : 2] = np.mean(np.abs(horizon * f[:-1, 1::2]), axis=0)
+            sizes.append(np.nan_to_num(floor + typical, nan=np.inf))
         return np.nan_to_num(values / sizes[0], posinf=0.0, neginf=0.0) @ mixture / max(count, 1) ** 0.5
 
     engine.work += SCAN * len(mixture) * engine.call_cost

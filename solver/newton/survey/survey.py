@@ -95,10 +95,22 @@ class Survey:
             found = search.at_horizon()
             known = np.abs(found @ self.directions.T).max(axis=1) > ALIKE
             self.directions = np.vstack([self.directions, found[~known]])
-        found = np.vstack([search.on_the_way(), search.to_walls(self.landscape)])
+        finds = search.on_the_way()
+        self.rare_dates = finds.dates
+        self._scan_again(finds.states)
+        found = np.vstack([finds.directions, search.to_walls(self.landscape)])
         if len(found):  # no ridge may show these, so they get a fair share of the scouts
             repeats = max(int(ON_THE_WAY * len(self.directions) / len(found)), 1)
             self.directions = np.vstack([self.directions, found.repeat(repeats, axis=0)])
+
+    def _scan_again(self, states: np.ndarray) -> None:
+        """What acts only at rare states may have dates of its own."""
+        engine = self.engine
+        if len(states):
+            ends = timeline_of(engine, self.pilot, states).with_events(engine.events.times).ends
+            if ends.size > engine.timeline.ends.size:
+                engine.timeline = engine.timeline._replace(ends=ends)
+                self.pilot = draw_pilot(engine)
 
     @property
     def jumps(self) -> bool:

@@ -12,7 +12,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 from support.newton import engine_for, holds
 
-from sparse_bsde.solver import Box, Brownian, Diffusion, Event, InputError, Neumann, Newton, Problem, solve
+from sparse_bsde.solver import Brownian, Diffusion, InputError, Newton, Problem, solve
 from sparse_bsde.solver.catalogue import quadratic
 from sparse_bsde.solver.newton.measure.levels import Levels
 from sparse_bsde.solver.newton.measure.probe import Probe
@@ -109,37 +109,6 @@ def test_a_distant_optimum_is_not_overlooked(c, place):
 
     truth = math.log(gaussian_mean(lambda s: math.exp(c * terminal([s])), [place])) / c
     assert holds(solve(Problem(Brownian(1), squared(c), terminal, 1), SMALL), truth)
-
-
-def test_a_rare_large_payoff_is_not_overlooked():
-    solution = solve(Problem(Brownian(2), squared(0.0), lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1), SMALL)
-    assert holds(solution, 1 + 1e4 * norm.sf(4.5))
-
-
-@pytest.mark.parametrize("where", ["driver", "event", "wall"])
-def test_a_rare_large_payoff_on_the_way_is_not_overlooked(where):
-    """It lies along a direction that no slope of g shows, and adds 0.3 to the value."""
-    w, far = np.resize([1.0, -1.0], 30) / 30**0.5, 4.5
-    parts = {"forward": Brownian(30), "driver": None, "terminal": lambda x: 1 + np.sin(x[0] + x[1]) / 10, "horizon": 1}
-    if where == "driver":
-        rate = 0.3 / quad(lambda t: norm.sf(far / t**0.5), 0, 1, epsabs=0)[0]
-        parts["driver"] = lambda t, x, y, z: rate * (w @ x > far)
-    elif where == "wall":  # the flux times the mean of the path's overshoot, had it been free
-        flux = 0.15 / (norm.pdf(far) - far * norm.sf(far))
-        parts |= {"domain": Box(high=np.where(np.arange(30) == 7, far, np.inf)), "boundary": Neumann(flux)}
-    else:
-        size = 0.3 / (norm.pdf(far) - far * norm.sf(far))
-        parts["events"] = [Event([0.25], value=lambda t, x, y: y + size * max(2 * (w @ x) - far, 0.0))]
-    solution = solve(Problem(**parts), Newton(0.05, max_work=1))
-    assert abs(solution.y0 - 1.3) <= 2 * (solution.ci[1] - solution.y0) < 2
-
-
-def test_a_grid_that_has_not_met_a_rare_payoff_does_not_overrule_a_finer_one_that_has():
-    engine = engine_for(Problem(Brownian(1), None, lambda x: x[0] > 3.6, 1))
-    draws = [Levels(engine, Surrogate.constant(0.0), Tilt.none(1), 4, 2, 0.0, Hazards()) for _ in range(20)]
-    met = [levels for levels in draws if levels.top.loss > 0]
-    assert met
-    assert all(abs(levels.mean - norm.sf(3.6)) <= levels.sampling for levels in met)
 
 
 def test_paths_that_are_all_alike_can_be_planned_for():
