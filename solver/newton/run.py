@@ -128,9 +128,16 @@ def _outside_share(state: Controller, field: NewtonField) -> float:
     return 1 - float(np.mean(inside))
 
 
+def _y0(state: Controller) -> float:
+    """Under a failed fit R may be wild. The last round, in which Y follows f itself, is then the better guess."""
+    y0, sample = float(state.best.y0), state.learner.sample
+    wild = sample.usable and not sample.target.min() <= y0 <= sample.target.max()
+    return float(sample.target[0].mean()) if state.best.failure and wild else y0
+
+
 def _solution(state: Controller, ending: Ending) -> Solution:
     engine, best, surrogate, sample = state.engine, state.best, state.learner.surrogate, state.learner.sample
-    errors, y0, levels = {name: float(error) for name, error in best.errors.items()}, float(best.y0), best.levels
+    errors, y0, levels = {name: float(error) for name, error in best.errors.items()}, _y0(state), best.levels
     width, message = sum(errors.values()), "" if ending.reason == "met" else _message(state, ending)
     field = NewtonField.of(engine, surrogate, sample)
     z0 = best.start.z

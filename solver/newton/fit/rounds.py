@@ -79,7 +79,15 @@ class Rounds:
         for level in range(first, max(min(first + 3, timeline.level_with(MAX_STEPS)), first) + 1):
             limits = self._limits if nature.curved_in_y else None
             sample = draw_sample(
-                self.engine, surrogate, size.paths, level, size.dates, scatter=self._scatter, limits=limits, sided=True
+                self.engine,
+                surrogate,
+                size.paths,
+                level,
+                size.dates,
+                scatter=self._scatter,
+                limits=limits,
+                sided=True,
+                chords=nature.chords,
             )
             if sample.stable:
                 self._level = level
@@ -99,9 +107,13 @@ class Rounds:
         finite = values[np.isfinite(values)]
         # If some paths blow up, those that nearly do bound nothing.
         cut = min(2 * (1 - finite.size / values.size), 0.5)
-        low, high = np.quantile(finite, [cut, 1 - cut]).tolist()
+        low, high = np.quantile(finite if finite.size else self.survey.pilot.ends, [cut, 1 - cut]).tolist()
         firm = not (cut or self.engine.structure.uses_z or self.engine.events.has_values)
-        self._limits = Limits(low, high, firm)
+        self._limits, extent = Limits(low, high, firm), self.survey.nature.extent
+        if self.survey.nature.curved_in_y and not cut:
+            self.engine.structure = self.engine.structure._replace(
+                y_low=min(low, extent[0]), y_high=max(high, extent[1])
+            )
         # Where many paths end on the least value of all, as options do on 0, a fit that dips below it would mislead.
         self.engine.events.least = low if np.mean(sample.ends == low) > ATOM else -np.inf
         return sample

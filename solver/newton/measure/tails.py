@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc
 
 from ...paths.bridge import Tilt
 from ...paths.lanes import LANES, to_rows
@@ -28,6 +29,7 @@ WORTH = 0.6  # a tilt must bring the mean square below this share
 EACH, MOST_EACH = 16, 4096  # scouts for each normal of the wide mixture, once a tilt is needed; and in all
 IDLE, EVEN = 0.003, 0.2  # a share below the first, of the largest, is dropped; the second, of the mean, is added
 EARLIER, MAX_PARTIES = 0.7, 8  # an event gets a party if it comes before this share of the next party's date
+FALLING = 0.9  # a curvature that keeps more of itself, when z is halved, counts as fixed
 MAX_SHIFTS, ROUNDS, ITERATIONS = 128, 3, 10
 
 
@@ -160,12 +162,19 @@ class Tails:
         deviation = np.average((self.scouts.values[FINE] - mean) ** 2, weights=self.scouts.weight) ** 0.5
         rare = (np.abs(self.scouts.values[FINE] - mean) > 3 * deviation) & (self.scouts.weight < 1)
         excess, logs = self.scouts.values[FINE, rare] - mean, np.log(self.scouts.weight[rare])
-        c = self._curvature(cloud, np.abs(excess).max()) if rare.any() else 0.0
+        c = self._bend(cloud, np.abs(excess).max()) if rare.any() else 0.0
         if not c:
             return 0.0
         x = c * excess
-        third = np.exp(np.minimum(x + logs, 700)) - np.exp(logs) * (1 + x + x * x / 2)
-        return 2 * float(np.log1p(np.sum(third[x > 0.01]) / self.count)) / abs(c)
+        third = (x + logs + np.log(gammainc(3, x) / self.count))[x > 0.01]  # logs of exp(x) - 1 - x - x^2 / 2, weighted
+        return 2 * float(np.logaddexp.reduce(third, initial=0.0)) / abs(c)
+
+    def _bend(self, cloud: Cloud, size: float) -> float:
+        """A driver that grows faster than a square reaches every scout with a smaller z, and is less curved there."""
+        c = self._curvature(cloud, size)
+        while abs(c) * size > 2 * DISTANCES.max() and abs(less := self._curvature(cloud, size / 2)) < FALLING * abs(c):
+            c, size = less, size / 2
+        return c
 
     def _curvature(self, cloud: Cloud, size: float) -> float:
         engine = self.survey.engine

@@ -134,4 +134,7 @@ class Climb:
         return Optima(z[kept], theta[kept], ends[kept], values[kept], curvature, self.sketch.sign)
 
     def _value(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return self.sketch.values(z * (not self.bounded), theta) if len(z) else np.zeros(0)
+        if not len(z):
+            return np.zeros(0)
+        values = self.sketch.values(z * (not self.bounded), theta)
+        return values if self.bounded else np.where(self.sketch.is_slope(z, theta), values, -np.inf)

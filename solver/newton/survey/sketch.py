@@ -66,6 +66,15 @@ class Sketch:
         x, steps = dynamics.to_space(0 * z + self.middle), structure.z_step + STEP * np.abs(z)
         return differences(dynamics.model.driver, self.horizon / 2, x, structure.y_typical, z, steps, in_z=True) / steps
 
+    def is_slope(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """No policy pays for steering. One seems to where f grows so fast that its differences are no slopes."""
+        dynamics, x = self.engine.dynamics, self.engine.dynamics.to_space(0 * z + self.middle)
+        f, idle = (
+            call_rows(dynamics.model.driver, self.horizon / 2, x, self.engine.structure.y_typical, at)
+            for at in (z, 0 * z)
+        )
+        return self.sign * (np.sum(theta * z, axis=1) - f + idle) >= -self.engine.events.size / self.horizon
+
     def ends(self, z: np.ndarray, theta: np.ndarray) -> np.ndarray:
         pushes = theta @ self._sigmas.mT
         best = self._payoffs(z, np.sum(theta * z, axis=1), pushes, walled=True).argmax(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from ..walk.engine import Engine
 from ..walk.linear import FULL, MATRIX, RADIAL, Structure
 from ..walk.sample import Sample
+from .chords import find_chords
 from .cloud import FAR, Cloud, call_rows, differences, is_single, reads, spread_out, wall_values
 
 POINTS = 1024
@@ -29,6 +30,8 @@ class Nature(NamedTuple):
     curvature: float  # the norm of f_zz if f is a fixed quadratic in z plus a term linear in y, or else infinity
     exponent: float  # c, if f is c |z|^2 / 2 plus terms that are free of y and linear in z, or else 0
     conical: bool  # f is straight along rays in (y, z), kinks aside, so that one tangent may serve everywhere
+    chords: np.ndarray  # see `find_chords`
+    extent: tuple[float, float]  # of Y, and of g far beyond the paths, if f depends on y
 
     @property
     def reach(self) -> float:
@@ -89,16 +92,27 @@ def examine(engine: Engine, sample: Sample, reads_x: bool, reads_z: bool) -> tup
             even = np.abs(hessian - hessian[0, 0] * np.eye(len(hessian))).max() <= 1e-6 * curvature
             exponent = float(hessian[0, 0]) if even and not (affine or single or uses_y.any()) else 0.0
     convexity = int(np.any(in_z > 0)) - int(np.any(in_z < 0))
-    speeds = [_speeds(engine, cloud, structure, *span) for span in _ranges(engine, sample)] if uses_y.any() else []
+    winding = bool(in_z.any()) and not convexity and structure.mode != MATRIX
+    ranges, extent = _ranges(engine, sample) if uses_y.any() or winding else ([], (-np.inf, np.inf))
+    chords = np.empty(0)
+    if winding:
+        chords = find_chords(engine, structure, cloud, max(np.ptp(ranges[-1]) / 3 / engine.span**0.5, cloud.z_size))
+        structure = structure._replace(chord=float(chords[0]) if chords.size else 0.0)
+    speeds = [_speeds(engine, cloud, structure, *span) for span in ranges] if uses_y.any() else []
     growth, sweep = np.max([(0.0, 0.0), *speeds], axis=0).tolist()
     wider, narrower = (call_rows(driver, cloud.t, cloud.x, k * y, k * z) for k in (1 + SINGLE_STEP, 1 - SINGLE_STEP))
     conical = np.mean(np.abs(wider - 2 * here + narrower) > STRAIGHT * SINGLE_STEP * np.abs(here)) < 0.1
     curved = bool(in_y.any()), bool(in_z.any())
-    return structure, Nature(affine, *curved, convexity, growth, sweep, curvature, exponent, bool(conical))
+    return structure, Nature(
+        affine, *curved, convexity, growth, sweep, curvature, exponent, bool(conical), chords, extent
+    )
 
 
-def _ranges(engine: Engine, sample: Sample) -> list[tuple[float, float]]:
-    """The range of Y on the paths; and if g is bounded, with that of g far beyond them, where a front may start."""
+def _ranges(engine: Engine, sample: Sample) -> tuple[list[tuple[float, float]], tuple[float, float]]:
+    """The range of Y on the paths; and if g is bounded, with that of g far beyond them, where a front may start.
+
+    Beside these comes the wider one in any case.
+    """
     low, high = np.quantile(sample.target, [0.01, 0.99])
     ranges, ends = [(min(low, sample.ends.min()), max(high, sample.ends.max()))], sample.points(-1, 512)
     for factor in (FAR, FAR**2):
@@ -107,7 +121,7 @@ def _ranges(engine: Engine, sample: Sample) -> list[tuple[float, float]]:
         g = np.append(g, wall_values(engine, ends, factor))
         ranges.append((np.nanmin(g, initial=ranges[-1][0]), np.nanmax(g, initial=ranges[-1][1])))
     near, far, farthest = np.ptp(ranges, axis=1)
-    return ranges[::2] if near < farthest < 2 * far else ranges[:1]
+    return ranges[::2] if near < farthest < 2 * far else ranges[:1], ranges[-1]
 
 
 def _speeds(engine: Engine, cloud: Cloud, structure: Structure, low: float, high: float) -> tuple[float, float]:
@@ -176,7 +190,8 @@ def _besides_z(fz: np.ndarray, z: np.ndarray, rank: int, noise: float) -> np.nda
 
 def merge(old: Structure, new: Structure) -> Structure:
     """Return a structure that allows for all that either has seen."""
-    new = new._replace(y_step=new.y_step or old.y_step, shared=new.shared and old.shared)
+    new = new._replace(y_step=new.y_step or old.y_step, shared=new.shared and old.shared, chord=old.chord or new.chord)
+    new = new._replace(y_low=old.y_low, y_high=old.y_high)
     if new.mode in (MATRIX, FULL):
         return new
     if old.mode in (MATRIX, FULL):

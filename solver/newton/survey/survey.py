@@ -160,6 +160,7 @@ class Survey:
             curvature=max(old.curvature, nature.curvature),
             exponent=old.exponent if math.isclose(old.exponent, nature.exponent, rel_tol=1e-6) else 0.0,
             conical=old.conical and nature.conical,
+            chords=old.chords if old.chords.size else nature.chords,
         )
 
     def typical_z(self, z0: np.ndarray) -> np.ndarray:

@@ -37,6 +37,9 @@ class Structure(NamedTuple):
     shared: bool = False  # it is affine and does not read x, so that one tangent serves all lanes
     reads_x: bool = True  # if not, its code surely ignores x, which then need not be fetched
     reads_z: bool = True
+    chord: float = 0.0  # if above 0, the slope in z is taken between points so far to either side
+    y_low: float = -math.inf  # beyond these, the fit has most likely strayed from u
+    y_high: float = math.inf
 
     @classmethod
     def idle(cls, dim: int) -> "Structure":
@@ -87,7 +90,7 @@ def linearise(
     source, rate, theta, rows = tangent.source, tangent.rate, tangent.theta, tangent.rows
     x, z, slope, rest = tangent.x, tangent.z, tangent.slope, tangent.rest
     d, directions, strength = x.size, structure.directions, structure.strength
-    uses_z = pushes(structure)
+    uses_z, chord = pushes(structure), structure.chord
     if strength == 0:
         return
     if structure.mode == MATRIX:
@@ -100,17 +103,17 @@ def linearise(
         if not math.isfinite(f):  # the fit has left the driver's domain, as of log y; any other point will do
             y = structure.y_typical
             f = driver(model, t, x, y, z)
-        if structure.y_step == 0:
-            rate[b] = 0.0
-        elif model.driver_dy.address:
-            rate[b] = call(model.driver_dy, t, x, y, z, z)
-        else:
-            rate[b] = (driver(model, t, x, y + structure.y_step, z) - f) / structure.y_step
+        rate[b], edge = _rate(model, structure.y_step, t, x, y, z, f), min(max(y, structure.y_low), structure.y_high)
+        if edge != y and rate[b] > 0:  # a stray fit must not feed growth
+            there = driver(model, t, x, edge, z)
+            slower = _rate(model, structure.y_step, t, x, edge, z, there)
+            if slower < rate[b]:
+                y, f, rate[b] = edge, there, slower
         source[b], rate[b] = strength * (f - rate[b] * y), strength * rate[b]
         if not uses_z:
             continue
-        step = structure.z_step + RELATIVE_STEP * math.sqrt(_dot(z, z))
-        if model.driver_dz.address:
+        step = chord or structure.z_step + RELATIVE_STEP * math.sqrt(_dot(z, z))
+        if model.driver_dz.address and not chord:
             call(model.driver_dz, t, x, y, z, slope)
         elif structure.mode == MATRIX:
             for i in range(d):
@@ -118,13 +121,15 @@ def linearise(
         elif structure.mode == FULL:
             for i in range(d):
                 z[i] += step
-                slope[i] = (driver(model, t, x, y, z) - f) / step
+                above = driver(model, t, x, y, z)
+                z[i] = zs[i, b] - step
+                slope[i] = (above - driver(model, t, x, y, z)) / (2 * step) if chord else (above - f) / step
                 z[i] = zs[i, b]
         else:
             for i in range(d):
                 slope[i], rest[i] = 0.0, z[i]
             for k in range(len(directions)):
-                _add_slope(model, t, x, y, z, f, step, directions[k], slope)
+                _add_slope(model, t, x, y, z, f, step, chord > 0, directions[k], slope)
                 along = _dot(z, directions[k])
                 for i in range(d):
                     rest[i] -= along * directions[k, i]
@@ -132,7 +137,7 @@ def linearise(
             if length > 1e-3 * step:
                 for i in range(d):
                     rest[i] /= length
-                _add_slope(model, t, x, y, z, f, step, rest, slope)
+                _add_slope(model, t, x, y, z, f, step, chord > 0, rest, slope)
         source[b] -= strength * _dot(slope, z)
         for i in range(d):
             theta[i, b] = strength * slope[i]
@@ -141,6 +146,15 @@ def linearise(
         _share(rate)
         for i in range(d if uses_z else 0):
             _share(theta[i])
+
+
+@kernel(inline="always")
+def _rate(model: Model, step: float, t: float, x: np.ndarray, y: float, z: np.ndarray, f: float) -> float:
+    if step == 0:
+        return 0.0
+    if model.driver_dy.address:
+        return call(model.driver_dy, t, x, y, z, z)
+    return (driver(model, t, x, y + step, z) - f) / step
 
 
 @kernel(inline="always")
@@ -168,16 +182,25 @@ def _add_slope(
     z: np.ndarray,
     f: float,
     step: float,
+    central: bool,
     unit: np.ndarray,
     slope: np.ndarray,
 ) -> None:
-    """Add to `slope` the component of f_z along a unit vector."""
-    for i in range(z.size):
-        z[i] += step * unit[i]
+    """Add to `slope` the component of f_z along a unit vector: from both sides, if `central`."""
+    _shift(z, step, unit)
     along = (driver(model, t, x, y, z) - f) / step
-    for i in range(z.size):
-        z[i] -= step * unit[i]
-        slope[i] += along * unit[i]
+    _shift(z, -step, unit)
+    if central:
+        _shift(z, -step, unit)
+        along = (along + (f - driver(model, t, x, y, z)) / step) / 2
+        _shift(z, step, unit)
+    _shift(slope, along, unit)
+
+
+@inner
+def _shift(vector: np.ndarray, size: float, unit: np.ndarray) -> None:
+    for i in range(vector.size):
+        vector[i] += size * unit[i]
 
 
 @inner

@@ -18,6 +18,7 @@ SCATTER = 0.25
 # Under a drift that pulls back at the rate k, successive moves have the correlation -k h / 2. Steps fail at k h = 1.
 RECOIL = -0.25
 CLOSE = 0.02  # of the variance of Y: a fit that leaves less is improved only if y0 needs it
+NO_CHORDS = np.empty(0)
 REACTION_COST = 8  # calls of f for each step on the way back
 
 
@@ -100,6 +101,7 @@ def draw_sample(
     pushes: np.ndarray | None = None,
     policies: np.ndarray | None = None,
     sided: bool = False,
+    chords: np.ndarray = NO_CHORDS,
 ) -> Sample:
     """Keep the paths at the dates of the level's grid that lie nearest to `dates` even steps of the clock.
 
@@ -107,6 +109,7 @@ def draw_sample(
 
     With `limits`, Y follows f itself between them, and else its tangent. `pushes` has a row for each path: the
     drift of W, times sqrt(T). So has `policies`: the z at which a constant surrogate linearises f.
+    The blocks take `chords` in turn, if there are any.
     """
     course, blocks, horizon = Course(engine, surrogate, level), paths // LANES, engine.problem.horizon
     clock = to_clock(course.times, horizon)
@@ -133,7 +136,12 @@ def draw_sample(
         if policies is not None:
             nudges[:, 3] = to_lanes(policies[rows])
         (walker, motion), trail = course.kit(rng), Trail.of(course.steps, engine.dim, limits)
-        keep(walker, course.bridge, motion, keys, part.start, nudges, kept, trail, states[part], values[part])
+        size = 1 if chords.size else len(nudges)
+        for k in range(part.start, part.stop, size):
+            if chords.size:
+                walker = walker._replace(structure=course.structure._replace(chord=float(chords[k % chords.size])))
+            own, out = nudges[k - part.start :][:size], (states[k : k + size], values[k : k + size])
+            keep(walker, course.bridge, motion, keys, k, own, kept, trail, *out)
         return trail.recoil, trail.fading
 
     cost = course.whole_cost + course.steps * (2e-9 * engine.dim + bool(limits) * REACTION_COST * engine.call_cost)
