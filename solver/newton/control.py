@@ -23,6 +23,7 @@ LEAST_SHARE = 0.1  # of the loss that is put down to the fit: its errors may lie
 BETTER_RULE = 0.6  # the share of its regret that the next fit is forecast to remove
 MAX_RANK = 128  # one tangent is tried only if f reads no more directions of z: its probe must try each
 HEDGE_PRICE, MOST_LEFT = 4.0, 0.5  # guesses at a hedge: the price of its steps, and the most of the cost that it leaves
+PLAIN_FIRST = 1 / 16  # of an action's deposit. Paths grow fourfold at once, so they add a quarter to it at most.
 MANY_STEPS = 32  # if the drift or the dates force more on the first paths, no grid is cheap, and a close fit goes first
 ROUGH, BOX_SHARE = 10.0, 0.1  # on a box, u(0, .) is to be within so many tolerances, for this share of the budget
 
@@ -79,6 +80,13 @@ class Controller:
         return cost * estimate.levels.spent**EVENING
 
     def offers(self) -> list[Offer]:
+        """Few Sobol points forecast their own cost far too high, so plain paths get a share of a dear action first."""
+        plain, offers = self._plain, self._offers()
+        if plain is None or not 0 < self._prospect(plain) < math.inf:
+            return offers
+        return [o._replace(take=plain.try_paths) if plain.levels.spent < PLAIN_FIRST * o.deposit else o for o in offers]
+
+    def _offers(self) -> list[Offer]:
         best, hedged, learner = self.best, self._hedged, self.learner
         offers, (gain, _, cost) = list(best.offers(self.aim(best))), best.outlook(self.aim(best))
         if hedged is None:

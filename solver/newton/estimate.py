@@ -198,7 +198,7 @@ class Estimate:
             # Sobol points may do far better than the forecast, so a first part is on offer by itself.
             part = levels.cost(0.5)
             if part < TRIAL * self.setup_cost:
-                yield Offer("more paths", gain / (1 - share) / 2, part, part, lambda: self._grow(0.5, INSTALMENT))
+                yield Offer("more paths", gain / (1 - share) / 2, part, part, self.try_paths)
 
         finer = self._shorter_steps(FINER * levels.sure_time_step + self._unresolved)
         # They may not be needed, and the paths still to come would be dearer for them. By a corner they are cheaper.
@@ -223,6 +223,10 @@ class Estimate:
             cost = 32 * self._points * levels.top.course.whole_cost / levels.top.course.steps
             gain = math.hypot(levels.sampling, self.start.error) - math.hypot(levels.sampling, self.start.error / 2)
             yield Offer("more starting points", gain, cost, cost, self._more_points)
+
+    def try_paths(self) -> None:
+        """Halve the noise, by the forecast."""
+        self._grow(0.5, INSTALMENT)
 
     def _grow(self, share: float, most: float) -> None:
         self.levels.grow(share, min(self.engine.left, most))

@@ -32,12 +32,12 @@ def test_a_constant_is_not_taken_for_the_solution(driver):
 
 
 def test_a_cusp_in_z_does_not_send_prices_to_infinity():
-    """u = x0 + x1, at which the driver is 0."""
-    forward = GeometricBrownian(2, 2.0, 0.0, 0.2)
-    problem = Problem(
-        forward, lambda t, x, y, z: np.sqrt(abs(z[0] + z[1])) - np.sqrt(0.2 * x.sum()), lambda x: x.sum(), 1
-    )
-    assert_ok_around(problem, 4.0)
+    """u = x0 - x1, at which the driver is 0."""
+
+    def driver(t, x, y, z):
+        return np.sqrt(abs(z[0] + z[1])) - np.sqrt(abs(x[0] - x[1]) / 5)
+
+    assert_ok_around(Problem(GeometricBrownian(2, [3, 1], 0.0, 0.2), driver, lambda x: x[0] - x[1], 1), 2.0)
 
 
 def test_an_exponential_in_z_has_no_optimum_where_its_differences_overflow():
