@@ -36,6 +36,7 @@ TRAVEL_SHARE, MAX_SCATTER = 0.15, 3.0  # of the starts' scatter: see `_adopt`
 FAST, MAX_DATES = 16.0, 64  # a reaction with a larger rate x horizon gets more dates, up to so many
 # Tolerances: a thousand paths with that much noise give half of one; or a whole one, for the dearer rounds of a rule.
 QUIET, QUIET_RULE = 6.0, 12.0
+SWEEPING = 1.0  # standard deviations: a drift that varies less with y carries no path away
 LENIENCE = 2.0
 ATOM = 0.002
 ROUGH = 0.01  # the relative tolerance under a weaker driver
@@ -109,11 +110,11 @@ class Rounds:
         cut = min(2 * (1 - finite.size / values.size), 0.5)
         low, high = np.quantile(finite if finite.size else self.survey.pilot.ends, [cut, 1 - cut]).tolist()
         firm = not (cut or self.engine.structure.uses_z or self.engine.events.has_values)
-        self._limits, extent = Limits(low, high, firm), self.survey.nature.extent
-        if self.survey.nature.curved_in_y and not cut:
-            self.engine.structure = self.engine.structure._replace(
-                y_low=min(low, extent[0]), y_high=max(high, extent[1])
-            )
+        self._limits, nature = Limits(low, high, firm), self.survey.nature
+        sweeps = nature.sweep > SWEEPING
+        if (nature.curved_in_y or sweeps) and not cut:
+            y_low, y_high = min(low, nature.extent[0]), max(high, nature.extent[1])
+            self.engine.structure = self.engine.structure._replace(y_low=y_low, y_high=y_high, sweeps=sweeps)
         # Where many paths end on the least value of all, as options do on 0, a fit that dips below it would mislead.
         self.engine.events.least = low if np.mean(sample.ends == low) > ATOM else -np.inf
         return sample

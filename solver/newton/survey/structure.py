@@ -191,7 +191,7 @@ def _besides_z(fz: np.ndarray, z: np.ndarray, rank: int, noise: float) -> np.nda
 def merge(old: Structure, new: Structure) -> Structure:
     """Return a structure that allows for all that either has seen."""
     new = new._replace(y_step=new.y_step or old.y_step, shared=new.shared and old.shared, chord=old.chord or new.chord)
-    new = new._replace(y_low=old.y_low, y_high=old.y_high)
+    new = new._replace(y_low=old.y_low, y_high=old.y_high, sweeps=old.sweeps)
     if new.mode in (MATRIX, FULL):
         return new
     if old.mode in (MATRIX, FULL):

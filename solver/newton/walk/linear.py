@@ -40,6 +40,7 @@ class Structure(NamedTuple):
     chord: float = 0.0  # if above 0, the slope in z is taken between points so far to either side
     y_low: float = -math.inf  # beyond these, the fit has most likely strayed from u
     y_high: float = math.inf
+    sweeps: bool = False  # f_z depends on y
 
     @classmethod
     def idle(cls, dim: int) -> "Structure":
@@ -104,10 +105,12 @@ def linearise(
             y = structure.y_typical
             f = driver(model, t, x, y, z)
         rate[b], edge = _rate(model, structure.y_step, t, x, y, z, f), min(max(y, structure.y_low), structure.y_high)
-        if edge != y and rate[b] > 0:  # a stray fit must not feed growth
+        if edge != y and (rate[b] > 0 or structure.sweeps):  # a stray fit must feed no growth, and no drift
+            for i in range(d if structure.sweeps else 0):  # u is level at the ends of its range
+                z[i] = 0.0
             there = driver(model, t, x, edge, z)
             slower = _rate(model, structure.y_step, t, x, edge, z, there)
-            if slower < rate[b]:
+            if slower < rate[b] or structure.sweeps:
                 y, f, rate[b] = edge, there, slower
         source[b], rate[b] = strength * (f - rate[b] * y), strength * rate[b]
         if not uses_z:
@@ -120,11 +123,12 @@ def linearise(
                 slope[i] = theta[i, b] + rows[i, b] + structure.offset[i]
         elif structure.mode == FULL:
             for i in range(d):
-                z[i] += step
+                kept = z[i]
+                z[i] = kept + step
                 above = driver(model, t, x, y, z)
-                z[i] = zs[i, b] - step
+                z[i] = kept - step
                 slope[i] = (above - driver(model, t, x, y, z)) / (2 * step) if chord else (above - f) / step
-                z[i] = zs[i, b]
+                z[i] = kept
         else:
             for i in range(d):
                 slope[i], rest[i] = 0.0, z[i]

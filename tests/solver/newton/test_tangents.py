@@ -7,7 +7,7 @@ from support.plane import by_differences, corner, in_four_dimensions
 
 from sparse_bsde.solver import GeometricBrownian, Newton, Problem, solve
 
-ROUGH = Newton(0.01, max_work=1, max_seconds=None)
+ROUGH = Newton(0.01, max_work=2, max_seconds=None)
 
 
 def assert_holds(driver, terminal, horizon, widest=0.05):
@@ -54,6 +54,13 @@ def test_an_exponential_in_z_has_no_optimum_where_its_differences_overflow():
 )
 def test_a_fit_that_strays_below_0_on_rare_paths_sets_off_no_growth(driver):
     assert_holds(driver, corner, 1.0, widest=0.01)
+
+
+def test_a_fit_that_strays_carries_no_path_away_under_burgers_drift():
+    def bump(a, b):
+        return np.exp(-((a + 0.5) ** 2) - 2 * (b - a * a / 2) ** 2)
+
+    assert_holds(lambda a, b, y, p, q: 5 * y * p, bump, 0.7, widest=0.01)
 
 
 def test_a_value_without_an_interval_is_still_one_that_u_could_have():
