@@ -130,11 +130,13 @@ class Rounds:
         self.on_round(surrogate, sample)
 
     def _is_settled(self, sample: Sample) -> bool:
-        """Whether v has the level of Y at every date. A few paths may stray, so the mean or the median will do."""
+        """Whether v has the level of Y at every date, on every chord. A few may stray, so the median will do too."""
         if self.survey.nature.affine or not sample.usable:
             return sample.usable
         gaps, aim = sample.target - sample.fitted, self.engine.aim
-        miss = np.minimum(np.abs(gaps.mean(axis=1)), np.abs(np.median(gaps, axis=1))).max()
+        kinds = max(self.survey.nature.chords.size, 1)
+        parts = [gaps[:, np.arange(sample.paths) // LANES % kinds == k] for k in range(kinds)] if kinds > 1 else [gaps]
+        miss = max(np.minimum(np.abs(part.mean(axis=1)), np.abs(np.median(part, axis=1))).max() for part in parts)
         spread = np.std(np.append(sample.target, sample.ends))
         return bool(miss <= SETTLED * spread + aim.at(sample.target[0].mean()))
 

@@ -17,10 +17,11 @@ from .cloud import Cloud
 
 BLOCKS, DECADES = 8, 3.0  # of points, whose z is 0 or up to so many decades below the widest chord
 # In standard deviations, by which a slope carries paths away from those of the widest chord. Within the first they
-# overlap. Beyond the second no steps would follow them, as at a jump or a cusp of f, so the tangent is never used.
+# overlap. Beyond the second no steps would follow them, as at a jump or a cusp of f, and the chord is too short.
 APART, STEEPEST = 1.5, 16.0
-SHARES = np.array([0.0, 1.0, 0.3, 0.1])  # of the widest chord, for the blocks of a sample in turn
-HALVINGS = 10
+SHARES = np.array([0.0, 0.1, 0.3, 1.0])  # of the widest chord, for the blocks of a sample in turn
+HALVINGS = 10  # of it, to the shortest. No tangent is taken, since at a kink it would depend on the axes.
+LEVELLING = 0.75  # the last chord is doubled while it carries the paths away, and that leaves less of its slope
 
 
 def find_chords(engine: Engine, structure: Structure, cloud: Cloud, widest: float) -> np.ndarray:
@@ -39,14 +40,23 @@ def find_chords(engine: Engine, structure: Structure, cloud: Cloud, widest: floa
         _slopes(engine.dynamics.model, structure._replace(chord=chord), t, x, y, z, Tangent.of(engine.dim), out)
         return out
 
+    def speed(theta: np.ndarray) -> float:
+        return float(np.linalg.norm(theta, axis=1).mean()) * engine.span**0.5
+
     def swerve(chord: float) -> float:
-        return float(np.nan_to_num(np.linalg.norm(slopes(chord) - wide, axis=1), nan=0.0).max()) * engine.span**0.5
+        """Where the widest chord is the steeper, as if f grows faster than a square, it is no better guide."""
+        own = slopes(chord)
+        steeper = np.linalg.norm(own, axis=1) > np.linalg.norm(wide, axis=1)
+        return float(np.linalg.norm(own - wide, axis=1)[steeper].max(initial=0.0)) * engine.span**0.5
 
     wide = slopes(widest)
     if swerve(0.0) < APART:
         return np.empty(0)
-    least = next(c for c in (0.0, *widest * 2.0 ** np.arange(-HALVINGS, 1)) if swerve(c) <= STEEPEST)
-    return np.maximum(widest * SHARES, least)
+    chords = widest * SHARES
+    while speed(wide) > APART and speed(wider := slopes(2 * chords[-1])) < LEVELLING * speed(wide):
+        wide, chords[-1] = wider, 2 * chords[-1]
+    least = next((c for c in widest * 2.0 ** np.arange(-HALVINGS, 0) if swerve(c) <= STEEPEST), widest)
+    return np.maximum(chords, least)
 
 
 @entry

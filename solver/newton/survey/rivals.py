@@ -18,7 +18,7 @@ from .pilot import Diverged
 from .sketch import Sketch
 from .structure import STRAIGHT, Nature
 
-POLICIES, FINALISTS, TRIALS = 512, 4, 64
+POLICIES, FINALISTS, TRIALS, LONG_TRIAL = 512, 4, 64, 1024
 NEAREST, FARTHEST = 2.0, 200.0  # in standard deviations of W at the horizon
 FLAT = 1e-4  # a direction with less than this share of the largest curvature gives no policy
 LEAST_GAIN = 0.01  # of what the policy costs: less may be rounding
@@ -123,7 +123,9 @@ class Contest:
         finalists = np.concatenate([plans[best], found[:FINALISTS]])
         if not len(finalists):
             return Rival(0)
-        bounds = self._bounds(finalists) if firm else np.full(len(finalists), -np.inf)
+        means, bounds = self._bounds(finalists, TRIALS) if firm else np.full((2, len(finalists)), -np.inf)
+        if firm and self.bounded:  # noise may carry paths to a prize that is out of the sketch's reach
+            bounds[means.argmax()] = self._bounds(finalists[[means.argmax()]], LONG_TRIAL)[1, 0]
         if firm and not self.bounded:
             distance = max(distance, self.distances[best[bounds[:FINALISTS].argmax()]])
         plans = np.concatenate([found, finalists[[bounds.argmax()]]])
@@ -153,11 +155,11 @@ class Contest:
         found = follow(self.engine, still, plans, self.sketch.pilot.level + finer, 1, 0.0).target[0]
         return np.where(np.isfinite(found), self.sign * found, -np.inf)
 
-    def _bounds(self, plans: np.ndarray) -> np.ndarray:
-        """From two grids, whose difference, doubled, allows for their bias."""
-        coarse, fine = (self._values(plans.repeat(TRIALS, axis=0), k).reshape(len(plans), -1) for k in (0, 1))
-        doubt = SURE * fine.std(axis=1) / TRIALS**0.5 + 2 * np.abs(fine.mean(axis=1) - coarse.mean(axis=1))
-        return np.nan_to_num(fine.mean(axis=1) - doubt, nan=-np.inf, neginf=-np.inf)
+    def _bounds(self, plans: np.ndarray, trials: int) -> np.ndarray:
+        """Their means, and bounds from two grids, whose difference, doubled, allows for their bias."""
+        coarse, fine = (self._values(plans.repeat(trials, axis=0), k).reshape(len(plans), -1) for k in (0, 1))
+        doubt = SURE * fine.std(axis=1) / trials**0.5 + 2 * np.abs(fine.mean(axis=1) - coarse.mean(axis=1))
+        return np.nan_to_num([fine.mean(axis=1), fine.mean(axis=1) - doubt], nan=-np.inf, neginf=-np.inf)
 
     def _refuse_blow_up(self, k: int) -> None:
         """Under a fixed quadratic in z, there is no optimum if going ever farther gains as the distance squared."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..walk.engine import Engine
 from ..walk.linear import FULL, MATRIX, RADIAL, Structure
 from ..walk.sample import Sample
-from .chords import find_chords
+from .chords import APART, find_chords
 from .cloud import FAR, Cloud, call_rows, differences, is_single, reads, spread_out, wall_values
 
 POINTS = 1024
@@ -77,7 +77,7 @@ def examine(engine: Engine, sample: Sample, reads_x: bool, reads_z: bool) -> tup
         reads_x=reads_x,
         reads_z=reads_z,
     )
-    curvature, exponent = np.inf, 0.0
+    curvature, exponent, quadratic, speed = np.inf, 0.0, False, 0.0
     if uses_z.any():
         count = max(128, min(POINTS // 4, 60_000 // engine.dim), min(3 * engine.dim, 400))
         steps = min(1000 * step, 1.0 if affine else 0.1) * np.linalg.norm(z[:count], axis=1, keepdims=True)
@@ -87,12 +87,14 @@ def examine(engine: Engine, sample: Sample, reads_x: bool, reads_z: bool) -> tup
         # A difference across a kink is no gradient.
         fz[np.linalg.norm(fz - check, axis=1) > (1e-2 if single else 1e-6) * np.linalg.norm(fz, axis=1)] = np.nan
         structure, hessian = _in_z(structure, cloud.x[:count], z[:count], fz, 1e-3 if single else 1e-6)
+        quadratic, speed = hessian is not None, np.nan_to_num(np.linalg.norm(fz, axis=1)).max() * engine.span**0.5
         if hessian is not None and not in_y.any():
             curvature = float(np.linalg.norm(hessian, 2))
             even = np.abs(hessian - hessian[0, 0] * np.eye(len(hessian))).max() <= 1e-6 * curvature
             exponent = float(hessian[0, 0]) if even and not (affine or single or uses_y.any()) else 0.0
     convexity = int(np.any(in_z > 0)) - int(np.any(in_z < 0))
-    winding = bool(in_z.any()) and not convexity and structure.mode != MATRIX
+    # A driver that is convex in z and straight in y has rivals, which bound what the tangents can miss.
+    winding = bool(in_z.any()) and not quadratic and (not convexity or (in_y.any() and speed > APART / 2))
     ranges, extent = _ranges(engine, sample) if uses_y.any() or winding else ([], (-np.inf, np.inf))
     chords = np.empty(0)
     if winding:

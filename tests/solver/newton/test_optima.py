@@ -9,6 +9,7 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.stats import norm
 from support.newton import assert_ok_around, holds
+from support.plane import by_differences, in_four_dimensions
 
 from sparse_bsde.solver import Brownian, Diffusion, Event, Newton, Problem, solve
 
@@ -178,3 +179,14 @@ def test_a_bounded_control_does_no_worse_than_heading_straight_for_it():
     assert cost < 1.15
     assert solution.ci[0] <= cost + 0.03
     assert solution.ci[1] >= 0.5  # the least of g
+
+
+def test_a_prize_that_a_bounded_control_reaches_only_with_the_noises_help_is_not_overlooked():
+    def driver(a, b, y, p, q):
+        return 3.5 * np.sqrt(p * p + q * q)
+
+    def terminal(a, b):
+        return 3 * np.exp(-3 * (a - 5) ** 2 - b * b) + np.sin(b) / 10
+
+    truth = by_differences(driver, terminal, 1, width=9.0)
+    assert_not_overlooked(in_four_dimensions(driver, terminal, 1), truth)
