@@ -110,14 +110,18 @@ class Rounds:
         cut = min(2 * (1 - finite.size / values.size), 0.5)
         low, high = np.quantile(finite if finite.size else self.survey.pilot.ends, [cut, 1 - cut]).tolist()
         firm = not (cut or self.engine.structure.uses_z or self.engine.events.has_values)
-        self._limits, nature = Limits(low, high, firm), self.survey.nature
-        sweeps = nature.sweep > SWEEPING
-        if (nature.curved_in_y or sweeps) and not cut:
-            y_low, y_high = min(low, nature.extent[0]), max(high, nature.extent[1])
-            self.engine.structure = self.engine.structure._replace(y_low=y_low, y_high=y_high, sweeps=sweeps)
+        self._limits = Limits(low, high, firm)
+        self._heed_range(*(-np.inf, np.inf) if cut else (low, high))
         # Where many paths end on the least value of all, as options do on 0, a fit that dips below it would mislead.
         self.engine.events.least = low if np.mean(sample.ends == low) > ATOM else -np.inf
         return sample
+
+    def _heed_range(self, low: float, high: float) -> None:
+        """Tell the walks beyond which values a fit has strayed, if that could do harm."""
+        engine, nature = self.engine, self.survey.nature
+        if (sweeps := nature.sweep > SWEEPING) or nature.curved_in_y:
+            low, high = min(low, nature.extent[0]), max(high, nature.extent[1])
+            engine.structure = engine.structure._replace(y_low=low, y_high=high, sweeps=sweeps)
 
     def _adopt(self, surrogate: Surrogate, sample: Sample) -> None:
         self.surrogate, self.sample = surrogate, sample
@@ -134,8 +138,8 @@ class Rounds:
         if self.survey.nature.affine or not sample.usable:
             return sample.usable
         gaps, aim = sample.target - sample.fitted, self.engine.aim
-        kinds = max(self.survey.nature.chords.size, 1)
-        parts = [gaps[:, np.arange(sample.paths) // LANES % kinds == k] for k in range(kinds)] if kinds > 1 else [gaps]
+        kinds, blocks = max(self.survey.nature.chords.size, 1), gaps.reshape(len(gaps), -1, LANES)
+        parts = (blocks[:, k::kinds].reshape(len(gaps), -1) for k in range(min(kinds, blocks.shape[1])))
         miss = max(np.minimum(np.abs(part.mean(axis=1)), np.abs(np.median(part, axis=1))).max() for part in parts)
         spread = np.std(np.append(sample.target, sample.ends))
         return bool(miss <= SETTLED * spread + aim.at(sample.target[0].mean()))

@@ -29,11 +29,8 @@ def find_chords(engine: Engine, structure: Structure, cloud: Cloud, widest: floa
     count, rng = BLOCKS * LANES, engine.rng()
     sizes = widest * 10 ** rng.uniform(-DECADES, 0, (count, 1)) * (np.arange(count) % 4 > 0)[:, None]
     z = to_lanes(cloud.z[:count] * sizes / cloud.z_size * engine.dim**0.5)
-    t, x, y = (
-        cloud.t[:BLOCKS].copy(),
-        to_lanes(cloud.x[::2][:count]),
-        cloud.y[::2][:count].reshape(BLOCKS, LANES).copy(),
-    )
+    t, x = cloud.t[:BLOCKS].copy(), to_lanes(cloud.x[::2][:count])
+    y = cloud.y[::2][:count].reshape(BLOCKS, LANES).copy()
 
     def slopes(chord: float) -> np.ndarray:
         out = np.empty(z.shape)

@@ -199,4 +199,7 @@ def merge(old: Structure, new: Structure) -> Structure:
     if old.mode in (MATRIX, FULL):
         return new._replace(mode=FULL)
     _, strengths, directions = np.linalg.svd(np.vstack([old.directions, new.directions]), full_matrices=False)
-    return new._replace(mode=max(old.mode, new.mode), directions=np.ascontiguousarray(directions[strengths > 1e-3]))
+    directions = np.ascontiguousarray(directions[strengths > 1e-3])
+    # At a kink the slope depends on the axes, so those under which the fit was judged are kept if they will do.
+    same = len(directions) == len(old.directions)
+    return new._replace(mode=max(old.mode, new.mode), directions=old.directions if same else directions)

@@ -112,7 +112,8 @@ class Engine:
         d, dynamics, structure, kinds = self.dim, self.dynamics, self.structure, fit.features.kind
         call, directions = 1e9 * self.call_cost, len(structure.directions)
         differences = {SUBSPACE: directions, RADIAL: directions + 1, MATRIX: 0, FULL: d}[structure.mode]
-        calls = 2 + (min(differences, 1) if dynamics.model.driver_dz.address else differences)
+        given = min(differences, 1) if dynamics.model.driver_dz.address else differences
+        calls = 2 + (2 * differences if structure.chord else given)
         calls = 0 if structure.shared else calls
         matrix, walls = 0.03 * d * d, self.walls
         product = 0.2 * d + (0 if dynamics.diagonal else 5 * matrix if dynamics.model.full_vol else matrix)
