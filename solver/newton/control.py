@@ -94,9 +94,8 @@ class Controller:
             price = HEDGE_PRICE * (setup + cost * (1 - removed))
             return [*offers, Offer("a hedge", gain + best.misfit, price, setup, self._hedge)]
         rank = len(self.engine.structure.directions) or self.engine.dim
-        may_do = (
-            self.survey.nature.conical and not self.survey.decides and (rank <= MAX_RANK or learner.state == "solved")
-        )
+        straight = self.survey.nature.conical and not (self.survey.decides or self.survey.nature.chords.size)
+        may_do = straight and (rank <= MAX_RANK or learner.state == "solved")
         if self._plain is None and may_do and not self._hedge_only:
             setup = hedged.setup_cost * (1 + rank / 32 * (learner.state != "solved"))  # its probe tries each direction
             offers.append(Offer("one tangent", gain + best.fit_error, 2 * setup, setup, self._go_plain))

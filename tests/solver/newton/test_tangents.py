@@ -31,6 +31,15 @@ def test_a_constant_is_not_taken_for_the_solution(driver):
     assert_holds(driver, corner, 0.5)
 
 
+def test_one_tangent_does_not_overrule_a_fit_that_has_followed_the_chords():
+    """A capped term is straight but for its kinks, so the cheap paths under one tangent might seem to do."""
+
+    def driver(a, b, y, p, q):
+        return np.minimum(np.maximum(5 * (p + q), -0.3), 0.3)
+
+    assert_holds(driver, lambda a, b: 0.2 + np.exp(-0.65 * (a - 2.2) ** 2 - (b - 0.5) ** 2 / 3), 1.2, widest=0.2)
+
+
 def test_a_cusp_in_z_does_not_send_prices_to_infinity():
     """u = x0 - x1, at which the driver is 0."""
 
