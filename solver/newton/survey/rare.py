@@ -85,10 +85,12 @@ class Search:
 
     def _functions(self) -> Iterator[tuple[Reader, np.ndarray]]:
         """Those that read x, with a time for each point: any at which it acts, or the last if it ignores the time."""
-        engine, problem, compiled = self.engine, self.engine.problem, compiled_functions(self.engine.problem._constants)
-        grid = engine.timeline.grid(self.pilot.level).times
+        engine, problem = self.engine, self.engine.problem
+        compiled, grid = compiled_functions(problem._constants), engine.timeline.grid(self.pilot.level).times
         anytime = np.interp(self._rng.uniform(0, grid.size - 1, POINTS), np.arange(grid.size), grid)
-        acts = dict.fromkeys(("driver", "obstacle", "drift", "vol")[: 4 - engine.dynamics.model.full_vol], anytime)
+        acts = dict.fromkeys(("driver", "obstacle", "drift"), anytime)
+        if not engine.dynamics.model.full_vol:  # a `Reader` has no room for a matrix
+            acts["vol"] = anytime
         for k, event in enumerate(problem.events):
             acts |= dict.fromkeys((f"events[{k}].value", f"events[{k}].move"), self._rng.choice(event.times, POINTS))
         for name, times in sorted(acts.items(), key=lambda act: -act[1].max()):

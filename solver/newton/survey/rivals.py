@@ -126,7 +126,7 @@ class Contest:
         means, bounds = self._bounds(finalists, TRIALS) if firm else np.full((2, len(finalists)), -np.inf)
         if firm and self.bounded:  # noise may carry paths to a prize that is out of the sketch's reach
             bounds[means.argmax()] = self._bounds(finalists[[means.argmax()]], LONG_TRIAL)[1, 0]
-        if firm and not self.bounded:
+        elif firm:
             distance = max(distance, self.distances[best[bounds[:FINALISTS].argmax()]])
         plans = np.concatenate([found, finalists[[bounds.argmax()]]])
         return Rival(self.sign, float(bounds.max()), float(distance), plans, optima)
