@@ -31,7 +31,8 @@ def time_beyond(level, start, end, weight=lambda t: 1.0):
 
 
 def test_a_rare_large_payoff_is_not_overlooked():
-    solution = solve(Problem(Brownian(2), None, lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1), Newton(max_work=1))
+    problem = Problem(Brownian(2), lambda t, x, y, z: 0.0 * (z @ z), lambda x: 1 + x[1] + 1e4 * (x[0] > 4.5), 1)
+    solution = solve(problem, Newton(max_work=3))
     assert holds(solution, 1 + 1e4 * norm.sf(4.5))
 
 
